@@ -1,0 +1,1 @@
+"""The long-running service: durable logs, recovery, metrics and HTTP."""

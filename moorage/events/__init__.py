@@ -1,0 +1,1 @@
+"""The wire contract: events, decisions, reason codes and limits."""

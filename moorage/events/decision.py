@@ -1,0 +1,82 @@
+"""The answer to one event."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from pydantic_core import from_json
+
+from moorage.events.base import Placement
+from moorage.events.encoding import encode
+from moorage.events.reasons import Reason
+
+Status = Literal["placed", "rejected", "applied", "duplicate", "invalid"]
+
+# What a decision's `policy` says when the pool's own policy did not choose the placement.
+FALLBACK = "fallback"
+PIN = "pin"
+
+
+@dataclass(slots=True)
+class Decision:
+    """What became of one event. `pool` and `type` are None only where they could not be read."""
+
+    pool: str | None
+    type: str | None
+    id: str | None
+    status: Status
+    placement: Placement | None = None
+    policy: str | None = None
+    reason: Reason | None = None
+    items: Sequence["Decision"] | None = None
+    meta: Any = None
+    offset: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The published form, without the fields that do not apply."""
+        fields: dict[str, Any] = {} if self.offset is None else {"offset": self.offset}
+        fields["pool"] = self.pool
+        fields["type"] = self.type
+        if self.id is not None:
+            fields["id"] = self.id
+        fields["status"] = self.status
+        if self.placement is not None:
+            fields["placement"] = self.placement
+        if self.policy is not None:
+            fields["policy"] = self.policy
+        if self.reason is not None:
+            fields["reason"] = self.reason.to_dict()
+        if self.items is not None:
+            fields["items"] = [item.to_dict() for item in self.items]
+        if self.meta is not None:
+            fields["meta"] = self.meta
+        return fields
+
+    def to_json(self) -> bytes:
+        return encode(self.to_dict())
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Self:
+        reason = items = None
+        if "reason" in fields:
+            details = dict(fields["reason"])
+            reason = Reason(details.pop("code"), details.pop("message"), details)
+        if "items" in fields:
+            items = [cls.from_dict(item) for item in fields["items"]]
+        get = fields.get
+        return cls(
+            get("pool"),
+            get("type"),
+            get("id"),
+            fields["status"],
+            get("placement"),
+            get("policy"),
+            reason,
+            items,
+            get("meta"),
+            get("offset"),
+        )
+
+    @classmethod
+    def from_json(cls, text: bytes | str) -> Self:
+        return cls.from_dict(from_json(text))

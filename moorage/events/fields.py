@@ -1,0 +1,76 @@
+"""Field types shared by all events, and the decorator that declares a wire model."""
+
+import math
+from datetime import UTC, datetime
+from typing import Annotated, Any, TypeVar, dataclass_transform
+
+import pydantic.dataclasses
+from pydantic import AfterValidator, ConfigDict, Field, GetPydanticSchema
+from pydantic_core import core_schema
+
+from moorage.events import limits
+from moorage.events.encoding import encode
+
+T = TypeVar("T")
+
+WIRE_CONFIG = ConfigDict(extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(Field,))
+def wire(cls: type[T]) -> type[T]:
+    """Declare an immutable pydantic model. With slots, a live VM takes a third of a BaseModel."""
+    return pydantic.dataclasses.dataclass(  # type: ignore[return-value]
+        cls, frozen=True, slots=True, kw_only=True, config=WIRE_CONFIG
+    )
+
+
+def seconds_from_iso(text: str) -> float:
+    """Seconds since 1970. A time without a zone is UTC."""
+    moment = datetime.fromisoformat(text)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _time_schema(*_: object) -> core_schema.CoreSchema:
+    seconds = core_schema.float_schema(strict=True, ge=0, le=limits.MAX_TIME_S, allow_inf_nan=False)
+    iso = core_schema.no_info_after_validator_function(
+        seconds_from_iso, core_schema.str_schema(strict=True, pattern=r"^\d{4}-")
+    )
+    return core_schema.union_schema(
+        [seconds, core_schema.chain_schema([iso, seconds])],
+        mode="left_to_right",
+        custom_error_type="time",
+        custom_error_message="Input should be seconds (not milliseconds) or an ISO 8601 time, "
+        "between 1970 and 2100",
+        serialization=core_schema.simple_ser_schema("float"),
+    )
+
+
+def _check_plain_json(value: Any) -> Any:
+    level = [value]
+    for _ in range(limits.MAX_META_DEPTH + 1):
+        if any(isinstance(part, float) and not math.isfinite(part) for part in level):
+            raise ValueError("NaN and infinity are not JSON")
+        level = [
+            child
+            for part in level
+            if isinstance(part, dict | list)
+            for child in (part.values() if isinstance(part, dict) else part)
+        ]
+        if not level:
+            break
+    else:
+        raise ValueError(f"nested deeper than {limits.MAX_META_DEPTH} levels")
+    if len(encode(value)) > limits.MAX_META_BYTES:
+        raise ValueError(f"larger than {limits.MAX_META_BYTES} bytes")
+    return value
+
+
+Name = Annotated[str, Field(min_length=1, max_length=limits.MAX_NAME_CHARS)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_AMOUNT)]
+Positive = Annotated[float, Field(strict=True, ge=limits.MIN_POSITIVE_AMOUNT, le=limits.MAX_AMOUNT)]
+Count = Annotated[int, Field(strict=True, ge=1, le=10**9)]
+Flag = Annotated[bool, Field(strict=True)]
+Time = Annotated[float, GetPydanticSchema(_time_schema)]
+Json = Annotated[Any, AfterValidator(_check_plain_json)]
+Settings = Annotated[dict[str, Any], AfterValidator(_check_plain_json)]
+Parts = Annotated[list[T], Field(min_length=1, max_length=limits.MAX_PARTS)]

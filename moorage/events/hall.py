@@ -1,0 +1,73 @@
+"""Events of `hall` pools: racks placed on tiles, under cooling zones and a power tree."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from moorage.events import limits
+from moorage.events.base import Arrival, Declaration
+from moorage.events.fields import Amount, Name, Parts, wire
+
+RackCount = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_RACKS)]
+
+
+class RowSplit(TypedDict):
+    row: Name
+    groups: dict[Name, RackCount]
+
+
+@wire
+class PowerDevice:
+    id: Name
+    parent: Name | None = None
+    capacity: Amount
+    failover_capacity: Amount
+
+
+@wire
+class CoolingZone:
+    id: Name
+    capacity: Amount
+
+
+@wire
+class TileGroup:
+    id: Name
+    tiles: RackCount
+    feeds: Annotated[list[Name], Field(min_length=2, max_length=2)]
+
+
+@wire
+class Row:
+    id: Name
+    room: Name
+    cooling: Name
+    groups: Parts[TileGroup]
+
+
+@wire
+class PastRequest:
+    count: RackCount
+    power: Amount
+    cooling: Amount
+    rooms: Parts[Name] | None = None
+
+
+@wire
+class HallPool(Declaration):
+    kind: Literal["hall"]
+    power: Parts[PowerDevice]
+    cooling: Parts[CoolingZone]
+    rows: Parts[Row]
+    history: Annotated[list[PastRequest], Field(max_length=limits.MAX_PARTS)] | None = None
+
+
+@wire
+class Racks(Arrival):
+    type: Literal["racks"]
+    count: RackCount
+    power: Amount
+    cooling: Amount
+    rooms: Parts[Name] | None = None
+    pin: RowSplit | None = None

@@ -1,0 +1,28 @@
+"""Bounds on input, set well above real use so that no single record can stall a shard.
+
+Recovery parses accepted events again, so a limit may rise in a later release but never fall.
+"""
+
+MAX_EVENT_BYTES = 4 * 2**20
+MAX_DECISION_BYTES = 16 * 2**20
+MAX_META_BYTES = 64 * 2**10
+MAX_META_DEPTH = 32
+MAX_NAME_CHARS = 256
+
+MAX_AMOUNT = 1e15
+MIN_POSITIVE_AMOUNT = 1e-9
+# The year 2100. A pool's clock never goes back, so a time in milliseconds must not get in.
+MAX_TIME_S = 4_102_444_800
+
+MAX_BATCH_ITEMS = 20_000
+MAX_DISTRIBUTION_VALUES = 1_000
+MAX_FORECAST_STEPS = 200_000
+MAX_RESOURCES = 32
+MAX_LABELS = 64
+MAX_DEVICES = 20_000
+MAX_PARTS = 100_000  # hosts, machines, links, rows and the like, in one pool
+MAX_RACKS = 10_000
+MAX_REPLICAS = 64
+
+REMEMBERED_RELEASES = 10_000
+REMEMBERED_BATCHES = 10_000

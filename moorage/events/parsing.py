@@ -1,0 +1,87 @@
+"""From the bytes of a record to a validated event, and back."""
+
+import codecs
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import from_json
+
+from moorage.events import limits
+from moorage.events.base import Event
+from moorage.events.explain import explain
+from moorage.events.fields import WIRE_CONFIG, Json, Name
+from moorage.events.reasons import Invalid, InvalidEvent
+from moorage.events.union import AnyEvent
+
+Record = bytes | str | Mapping[str, Any] | None
+
+EVENT: TypeAdapter[Event] = TypeAdapter(AnyEvent)
+_NAME: TypeAdapter[str] = TypeAdapter(Name, config=WIRE_CONFIG)
+_JSON: TypeAdapter[Any] = TypeAdapter(Json)
+_validate_json = EVENT.validator.validate_json
+
+
+def parse_event(record: Record) -> Event:
+    """Raises `InvalidEvent`, naming the field and the cause."""
+    if type(record) is not bytes:
+        record = _as_bytes(record)
+    if len(record) > limits.MAX_EVENT_BYTES:
+        raise InvalidEvent(
+            Invalid.TOO_LARGE,
+            f"the record has {len(record)} bytes; the limit is {limits.MAX_EVENT_BYTES}",
+        )
+    try:
+        event: Event = _validate_json(record)
+    except ValidationError as error:
+        if record.startswith(codecs.BOM_UTF8):
+            return parse_event(record.lstrip(codecs.BOM_UTF8))
+        raise explain(error, record) from None
+    return event
+
+
+def _as_bytes(record: Record) -> bytes:
+    if record is None:
+        raise InvalidEvent(Invalid.UNREADABLE, "the record has no value: it is a tombstone")
+    try:
+        if isinstance(record, bytes | bytearray):
+            return bytes(record)
+        text = record if isinstance(record, str) else json.dumps(record, default=_as_dict)
+        return text.encode()
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InvalidEvent(Invalid.UNREADABLE, f"the event is not JSON: {error!a}") from None
+
+
+def _as_dict(value: object) -> dict[Any, Any]:
+    if not isinstance(value, Mapping):
+        raise TypeError(f"a {type(value).__name__} has no JSON form")
+    return dict(value)
+
+
+def dump_event(event: Event) -> bytes:
+    return EVENT.dump_json(event, by_alias=True, exclude_none=True)
+
+
+class Envelope(NamedTuple):
+    """The fields that tie a decision to its event."""
+
+    pool: str | None = None
+    type: str | None = None
+    id: str | None = None
+    meta: Any = None
+
+
+def peek(record: Record) -> Envelope:
+    """As much of the envelope as can be read from a record, valid or not."""
+    try:
+        fields = from_json(_as_bytes(record).lstrip(codecs.BOM_UTF8))
+    except (InvalidEvent, ValueError):
+        return Envelope()
+    readable: dict[str, Any] = {}
+    for name in Envelope._fields:
+        if isinstance(fields, dict) and name in fields:
+            with suppress(ValidationError):
+                readable[name] = (_JSON if name == "meta" else _NAME).validate_python(fields[name])
+    return Envelope(**readable)

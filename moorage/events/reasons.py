@@ -1,0 +1,79 @@
+"""Why an event was rejected or found invalid. Codes are never renamed or reused."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from enum import StrEnum
+from typing import Any
+
+
+class Invalid(StrEnum):
+    """The event is unreadable or impossible."""
+
+    UNREADABLE = "unreadable"
+    TOO_LARGE = "too_large"
+    MISSING_FIELD = "missing_field"
+    UNKNOWN_FIELD = "unknown_field"
+    BAD_VALUE = "bad_value"
+    BAD_LAYOUT = "bad_layout"
+    BAD_PLACEMENT = "bad_placement"
+    UNKNOWN_POOL = "unknown_pool"
+    UNKNOWN_POLICY = "unknown_policy"
+    UNKNOWN_ID = "unknown_id"
+    UNKNOWN_TARGET = "unknown_target"
+    UNKNOWN_RESOURCE = "unknown_resource"
+    WRONG_KIND = "wrong_kind"
+    WRONG_PARTITION = "wrong_partition"
+    CONFLICT = "conflict"
+    INTERNAL_ERROR = "internal_error"
+
+
+class Rejected(StrEnum):
+    """The arrival is valid, but does not fit."""
+
+    NORMAL_POWER = "normal_power"
+    FAILOVER_POWER = "failover_power"
+    SPACE = "space"
+    COOLING = "cooling"
+    CAPACITY = "capacity"
+    LABELS = "labels"
+    MAX_PER_HOST = "max_per_host"
+    NO_PATH = "no_path"
+    NOT_ROBUST = "not_robust"
+    TOO_FEW_REPLICAS = "too_few_replicas"
+    DRAINED = "drained"
+    ATOMIC_BATCH = "atomic_batch"
+    REPEATED_BATCH = "repeated_batch"
+    NOT_IN_PLAN = "not_in_plan"
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    """A stable `code`, a `message` for people, and `details` for programs."""
+
+    code: str
+    message: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"code": str(self.code), "message": self.message, **self.details}
+
+
+def reason(code: Invalid | Rejected, message: str, **details: Any) -> Reason:
+    return Reason(code, message, details)
+
+
+class InvalidEvent(Exception):
+    """Raised before any state changes; the engine turns it into an `invalid` decision."""
+
+    def __init__(self, code: Invalid, message: str, **details: Any) -> None:
+        super().__init__(message)
+        self.reason = reason(code, message, **details)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A hint to append to a message about an unknown name; empty when nothing is near."""
+    candidates = list(known)
+    # Matching is slow, and a stream may hold millions of bad events.
+    nearest = get_close_matches(name[:64], candidates, n=1) if len(candidates) <= 200 else []
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""

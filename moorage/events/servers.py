@@ -1,0 +1,28 @@
+"""Events of `servers` pools: apps replicated so that no app can take another down."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from moorage.events import limits
+from moorage.events.base import Arrival, Declaration
+from moorage.events.fields import Amount, Name, Positive, wire
+
+
+class Replicas(TypedDict):
+    servers: Annotated[list[Name], Field(min_length=1, max_length=limits.MAX_REPLICAS)]
+
+
+@wire
+class ServersPool(Declaration):
+    kind: Literal["servers"]
+    capacity: Positive
+    replicas: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_REPLICAS)] | None = None
+
+
+@wire
+class App(Arrival):
+    type: Literal["app"]
+    size: Amount
+    pin: Replicas | None = None

@@ -1,0 +1,55 @@
+"""Every event that Moorage reads. A new pool kind adds its declaration and arrival here."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from moorage.events import limits
+from moorage.events.base import Event
+from moorage.events.control import Configure, Drain, Extend, Observe, Release
+from moorage.events.fields import Flag, Name, wire
+from moorage.events.hall import HallPool, Racks
+from moorage.events.hosts import Forecast, HostsPool, Vm
+from moorage.events.machines import Job, MachinesPool
+from moorage.events.network import Flow, NetworkPool
+from moorage.events.power import Demand, PowerPool
+from moorage.events.servers import App, ServersPool
+
+AnyDeclaration = Annotated[
+    PowerPool | HallPool | HostsPool | MachinesPool | NetworkPool | ServersPool,
+    Field(discriminator="kind"),
+]
+AnyArrival = Annotated[Demand | Racks | Vm | Job | Flow | App, Field(discriminator="type")]
+
+
+@wire
+class Batch(Event):
+    """Arrivals to place jointly."""
+
+    type: Literal["batch"]
+    id: Name
+    items: Annotated[list[AnyArrival], Field(max_length=limits.MAX_BATCH_ITEMS, fail_fast=True)]
+    atomic: Flag = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lend_pool_to_items(cls, batch: Any) -> Any:
+        if not isinstance(batch, dict) or not isinstance(batch.get("items"), list):
+            return batch
+        shared = {"pool": batch.get("pool")}
+        items = [shared | item if isinstance(item, dict) else item for item in batch["items"]]
+        return batch | {"items": items}
+
+    def __post_init__(self) -> None:
+        for item in self.items:
+            if item.pool != self.pool:
+                raise ValueError(f"item {item.id!r} names another pool, {item.pool!r}")
+        if self.time is None:
+            times = (item.time for item in self.items if item.time is not None)
+            object.__setattr__(self, "time", max(times, default=None))
+
+
+AnyEvent = Annotated[
+    AnyDeclaration | AnyArrival | Batch | Release | Observe | Forecast | Drain | Extend | Configure,
+    Field(discriminator="type"),
+]

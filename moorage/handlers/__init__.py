@@ -1,0 +1,1 @@
+"""Routing of events to their pools and policies."""

@@ -1,0 +1,80 @@
+"""The pools of one engine: how they are declared, found, and given their policies."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from moorage.events.base import Declaration
+from moorage.events.control import Configure
+from moorage.events.decision import Decision, Status
+from moorage.events.reasons import Invalid, InvalidEvent, suggestion
+from moorage.handlers.advisor import OnError, read_settings
+from moorage.handlers.pool import Pool
+from moorage.solvers.kind import KIND_NAMES, Kind, kind_named
+
+AUTO = "auto"
+
+
+class Registry:
+    def __init__(self, default_policy: str, force_policy: str | None, on_error: OnError) -> None:
+        for policy in (default_policy, force_policy):
+            check_policy_exists(policy or AUTO)
+        self.pools: dict[str, Pool] = {}
+        self.on_error = on_error
+        # Raises `InvalidEvent` for a pool that belongs to another shard.
+        self.check_home: Callable[[str], None] = lambda name: None
+        self._default_policy = default_policy
+        self._force_policy = force_policy
+
+    def unknown(self, name: str) -> InvalidEvent:
+        self.check_home(name)
+        message = f"pool: {name!r} has not been declared{suggestion(name, self.pools)}"
+        return InvalidEvent(Invalid.UNKNOWN_POOL, message, field="pool")
+
+    def decide(self, event: Declaration | Configure) -> Decision:
+        pool = self.pools.get(event.pool)
+        if isinstance(event, Configure):
+            if pool is None:
+                raise self.unknown(event.pool)
+            policy = self._resolve(pool.kind, event)
+            repeat = (policy, _settings(event, policy)) == (
+                pool.advisor.name,
+                pool.advisor.settings,
+            )
+        elif pool is None:
+            self.check_home(event.pool)
+            kind = kind_named(event.kind)
+            kind.ledger(event)  # refuses an impossible layout
+            policy, repeat = self._resolve(kind, event), False
+        elif event == pool.declaration:
+            policy, repeat = pool.advisor.name, True
+        else:
+            message = f"pool: {event.pool!r} was declared differently; use extend or configure"
+            raise InvalidEvent(Invalid.CONFLICT, message, field="pool")
+        status: Status = "duplicate" if repeat else "applied"
+        return Decision(event.pool, event.type, None, status, policy=policy)
+
+    def apply(self, event: Declaration | Configure, decision: Decision) -> None:
+        # The decision names the policy, so a restart with another default changes no pool.
+        policy = decision.policy or AUTO
+        if isinstance(event, Declaration):
+            self.pools[event.pool] = Pool(event, policy, self.on_error)
+        self.pools[event.pool].configure(policy, _settings(event, policy))
+
+    def _resolve(self, kind: Kind, event: Declaration | Configure) -> str:
+        if event.policy is not None or event.settings:
+            read_settings(kind, event.policy or AUTO, event.settings or {})
+        wishes = (self._force_policy, event.policy, AUTO if event.settings else None)
+        candidates = (*wishes, self._default_policy)
+        return next((name for name in candidates if name and name in kind.policies), AUTO)
+
+
+def _settings(event: Declaration | Configure, policy: str) -> Mapping[str, Any]:
+    """The event's settings, unless they were written for another policy than the one in force."""
+    return (event.settings or {}) if policy == (event.policy or AUTO) else {}
+
+
+def check_policy_exists(policy: str) -> None:
+    if policy != AUTO and not any(policy in kind_named(kind).policies for kind in KIND_NAMES):
+        known = sorted({name for kind in KIND_NAMES for name in kind_named(kind).policies})
+        hint = suggestion(policy, known)
+        raise ValueError(f"the policy {policy!r} is not one of {', '.join(known)}{hint}")

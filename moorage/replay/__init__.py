@@ -1,0 +1,1 @@
+"""Work on recorded logs: reading, generating, auditing and comparing."""

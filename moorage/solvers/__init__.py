@@ -1,0 +1,1 @@
+"""Online policies and offline algorithms, in a folder for each pool kind."""

@@ -1,0 +1,65 @@
+"""What an online policy is: a rule that proposes placements and may learn from what follows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+from moorage.events.base import Event
+from moorage.state.ledger import A, AnyLedger, Held, P
+
+L = TypeVar("L", bound=AnyLedger)
+
+
+class PolicySettings(BaseModel):
+    """The `settings` of a `pool` or `configure` event. A policy with knobs subclasses this."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Policy(ABC, Generic[L, A, P]):
+    """A policy may start on a ledger that already holds placements.
+
+    `choose` and `plan` must change nothing that affects a later choice: recovery applies published
+    decisions without calling them, and a dry run calls them without applying anything. State
+    advances only in the hooks, which run after the ledger has changed, whoever chose the placement.
+    That state either follows from the ledger, like an index, or is covered by `memory()`.
+    """
+
+    Settings: ClassVar[type[PolicySettings]] = PolicySettings
+
+    def __init__(self, ledger: L, settings: Any) -> None:
+        self.ledger = ledger
+
+    @abstractmethod
+    def choose(self, arrival: A, now_s: float) -> P | None:
+        """Where the arrival should go. None leaves it to the ledger to find any place."""
+
+    def plan(self, arrivals: Sequence[A], now_s: float) -> Sequence[P | None]:
+        """Placements for a batch that hold together. Those left None go to `choose`, in order."""
+        return [None] * len(arrivals)
+
+    def placed(self, held: Held[A, P]) -> None:
+        """Hook: an arrival was placed."""
+
+    def rejected(self, arrival: A) -> None:
+        """Hook: nothing fitted an arrival."""
+
+    def released(self, held: Held[A, P]) -> None:
+        """Hook: a placement ended at `ledger.now_s`, or a trial took it back before a `recall`."""
+
+    def observed(self, before: Held[A, P], after: Held[A, P]) -> None:
+        """Hook: the real size of a placement became known."""
+
+    def changed(self, event: Event) -> None:
+        """Hook: the pool was drained, undrained or extended, or got a forecast."""
+
+    def memory(self) -> Any:
+        """A JSON copy of what the policy has learnt. It is stored in snapshots."""
+
+    def recall(self, memory: Any) -> None:
+        """Go back to an earlier `memory()`. The ledger is as it was then."""
+
+
+AnyPolicy = Policy[Any, Any, Any]
