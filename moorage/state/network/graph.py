@@ -1,0 +1,108 @@
+"""Directed links, and shortest paths over them."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import pairwise
+from math import inf
+
+from moorage.events import limits
+from moorage.events.network import Link, Route
+
+_ARROW = "->"
+
+
+@dataclass(slots=True, eq=False)
+class LinkState:
+    name: str
+    number: int
+    source: str
+    sink: str
+    capacity: float
+    drained: bool = False
+    flows: int = 0
+    traffic: int = 0  # in fixed point; a flow counts at its mean until its size is observed
+    use: float = 0.0  # traffic over capacity
+
+
+Path = Sequence[LinkState]
+Length = Callable[[LinkState], float]  # not negative; `inf` closes the link
+
+
+@dataclass(frozen=True, slots=True)
+class Tree:
+    """The best paths from one node."""
+
+    distance: dict[str, float]
+    last_link: dict[str, LinkState]
+
+    def path_to(self, node: str) -> Path | None:
+        if node not in self.distance:
+            return None
+        path = []
+        while link := self.last_link.get(node):
+            path.append(link)
+            node = link.source
+        return path[::-1]
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.links: list[LinkState] = []
+        self.named: dict[str, LinkState] = {}
+        self.leaving: dict[str, dict[str, LinkState]] = {}  # every node is a key
+
+    def add(self, new: Link) -> None:
+        number, name = len(self.links), f"{new.source}{_ARROW}{new.sink}"
+        # A name must mean one link only, and fit in the `target` of a drain.
+        if name.count(_ARROW) > 1 or len(name) > limits.MAX_NAME_CHARS:
+            name = f"#{number}"
+        link = self.named[name] = LinkState(name, number, new.source, new.sink, new.capacity)
+        self.links.append(link)
+        self.leaving.setdefault(new.source, {})[new.sink] = link
+        self.leaving.setdefault(new.sink, {})
+
+    def along(self, route: Route) -> Path:
+        return [self.leaving[source][sink] for source, sink in pairwise(route["path"])]
+
+    def fewest_hops(self, source: str, sink: str) -> Path | None:
+        """Breadth-first search over the links that are not drained."""
+        tree, frontier = Tree({source: 0}, {}), deque([source])
+        while frontier and sink not in tree.distance:
+            node = frontier.popleft()
+            for neighbour, link in self.leaving[node].items():
+                if neighbour not in tree.distance and not link.drained:
+                    tree.distance[neighbour] = tree.distance[node] + 1
+                    tree.last_link[neighbour] = link
+                    frontier.append(neighbour)
+        return tree.path_to(sink)
+
+    def shortest(self, source: str, sink: str, length: Length) -> Path | None:
+        return self.tree(source, length, until=sink).path_to(sink)
+
+    def tree(self, source: str, length: Length, until: str | None = None) -> Tree:
+        """Dijkstra's algorithm, with ties going to fewer hops. Only `length` can close a link."""
+        tree = Tree({}, {})
+        settled, best = tree.distance, {source: (0.0, 0)}
+        heap = [(0.0, 0, -1, source)]
+        while heap:
+            distance, hops, number, node = heappop(heap)
+            if node in settled:
+                continue
+            settled[node] = distance
+            if hops:
+                tree.last_link[node] = self.links[number]
+            if node == until:
+                break
+            for neighbour, link in self.leaving[node].items():
+                if neighbour not in settled:
+                    label = (distance + length(link), hops + 1)
+                    if label < best.get(neighbour, (inf, 0)):
+                        best[neighbour] = label
+                        heappush(heap, (*label, link.number, neighbour))
+        return tree
+
+
+def route_of(source: str, path: Path) -> Route:
+    return {"path": [source, *(link.sink for link in path)]}

@@ -1,0 +1,171 @@
+"""Flows on paths. A capacity scales a link's use but does not cap it: use may pass 1."""
+
+from collections.abc import Sequence
+from heapq import nlargest
+from itertools import pairwise
+from math import fsum
+from typing import Any
+
+from moorage.events import limits
+from moorage.events.control import Extend, Observation
+from moorage.events.network import Flow, Link, NetworkPool, Route
+from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
+from moorage.state.distribution import RandomSize
+from moorage.state.fixed import from_fixed, to_fixed
+from moorage.state.ledger import Held, Ledger, Report
+from moorage.state.network.bound import cut_bound
+from moorage.state.network.graph import Graph, route_of
+
+HeldFlow = Held[Flow, Route]
+
+_DESCRIBED_LINKS = 2_000
+
+
+def size_of(held: HeldFlow) -> RandomSize:
+    return RandomSize.of(held.observed if isinstance(held.observed, float) else held.arrival.size)
+
+
+class NetworkLedger(Ledger[Flow, Route]):
+    arrival_type = "flow"
+    extends_with = frozenset({"links"})
+    also_takes = frozenset({"observe"})
+
+    def __init__(self, pool: NetworkPool) -> None:
+        super().__init__()
+        self.graph = Graph()
+        self.demands: dict[str, dict[str, int]] = {}  # by source and sink; none is zero
+        self._peak: float | None = 0.0  # None once the busiest link has lost traffic
+        self._admit_links(pool.links)
+        for link in pool.links:
+            self.graph.add(link)
+
+    def _admit_links(self, links: Sequence[Link]) -> None:
+        if len(self.graph.links) + len(links) > limits.MAX_PARTS:
+            message = f"links: a pool holds at most {limits.MAX_PARTS}"
+            raise InvalidEvent(Invalid.TOO_LARGE, message, field="links")
+        seen = set()
+        for link in links:
+            source, sink = ends = link.source, link.sink
+            if source == sink:
+                message = f"links: one leads from {source!r} to itself"
+                raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="links")
+            if ends in seen or sink in self.graph.leaving.get(source, ()):
+                message = f"links: two lead from {source!r} to {sink!r}, which no path tells apart"
+                raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="links")
+            seen.add(ends)
+
+    def admit_extension(self, extension: Extend) -> None:
+        self._admit_links(extension.links or [])
+
+    def extend(self, extension: Extend) -> None:
+        for link in extension.links or []:
+            self.graph.add(link)
+
+    def has_target(self, name: str) -> bool:
+        return name in self.graph.named
+
+    def set_drained(self, target: str, drained: bool) -> None:
+        super().set_drained(target, drained)
+        self.graph.named[target].drained = drained
+
+    def admit(self, arrival: Flow) -> None:
+        nodes = self.graph.leaving
+        for field, node in (("from", arrival.source), ("to", arrival.sink)):
+            if node not in nodes:
+                message = f"{field}: no link touches a node {node!r}{suggestion(node, nodes)}"
+                raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field=field)
+
+    def admit_observation(self, held: HeldFlow, size: Observation) -> None:
+        if isinstance(size, dict):
+            raise InvalidEvent(Invalid.BAD_VALUE, "size: that of a flow is a number", field="size")
+
+    def check(self, arrival: Flow, placement: Route) -> Reason | None:
+        if fault := self._why_nonsense(arrival, placement["path"]):
+            return reason(Invalid.BAD_PLACEMENT, f"pin: {fault}", field="pin")
+        for link in self.graph.along(placement) if self.drained else ():
+            if link.drained:
+                return reason(Rejected.DRAINED, f"link {link.name!r} is drained", at=link.name)
+        return None
+
+    def _why_nonsense(self, flow: Flow, nodes: Sequence[str]) -> str | None:
+        if (nodes[0], nodes[-1]) != (flow.source, flow.sink):
+            return f"the path should lead from {flow.source!r} to {flow.sink!r}"
+        if len(set(nodes)) < len(nodes):
+            return "the path visits a node twice"
+        for source, sink in pairwise(nodes):
+            if sink not in self.graph.leaving.get(source, ()):
+                return f"no link leads from {source!r} to {sink!r}"
+        return None
+
+    def find(self, arrival: Flow) -> Route | Reason:
+        source, sink = arrival.source, arrival.sink
+        path = self.graph.shortest(source, sink, lambda link: link.drained)
+        message = f"no path leads from {source!r} to {sink!r}"
+        if path is None:
+            return reason(Rejected.NO_PATH, message)
+        if not (blocked := [link.name for link in path if link.drained]):
+            return route_of(source, path)
+        message += f" without {len(blocked)} of the drained links, such as {blocked[0]!r}"
+        return reason(Rejected.NO_PATH, message, at=blocked[0], shortfall=len(blocked))
+
+    def _add(self, held: HeldFlow) -> None:
+        self._shift(held, 1)
+
+    def _remove(self, held: HeldFlow) -> None:
+        self._shift(held, -1)
+
+    def _shift(self, held: HeldFlow, sign: int) -> None:
+        amount, path = sign * to_fixed(size_of(held).mean), self.graph.along(held.placement)
+        for link in path:
+            if amount < 0 and link.use == self._peak:
+                self._peak = None
+            link.flows += sign
+            link.traffic += amount
+            link.use = from_fixed(link.traffic) / link.capacity
+            if self._peak is not None and link.use > self._peak:
+                self._peak = link.use
+        if amount and path:
+            source, sink = held.arrival.source, held.arrival.sink
+            sinks = self.demands.setdefault(source, {})
+            sinks[sink] = sinks.get(sink, 0) + amount
+            if not sinks[sink]:
+                del sinks[sink]
+            if not sinks:
+                del self.demands[source]
+
+    @property
+    def peak(self) -> float:
+        """The use of the busiest link."""
+        if self._peak is None:
+            self._peak = max(link.use for link in self.graph.links)
+        return self._peak
+
+    def report(self) -> Report:
+        links = self.graph.links
+        traffic = from_fixed(sum(link.traffic for link in links))
+        return Report(
+            objective="peak_link_use",
+            value=self.peak,
+            bound=min(cut_bound(self.graph, self.demands, self.peak), self.peak),
+            maximise=False,
+            use=traffic / fsum(link.capacity for link in links),
+            headroom=min(link.capacity - from_fixed(link.traffic) for link in links),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        shown = nlargest(_DESCRIBED_LINKS, self.graph.links, key=lambda link: link.use)
+        return {
+            "links": [
+                {
+                    "id": link.name,
+                    "from": link.source,
+                    "to": link.sink,
+                    "capacity": link.capacity,
+                    "load": from_fixed(link.traffic),
+                    "use": link.use,
+                    "flows": link.flows,
+                }
+                for link in sorted(shown, key=lambda link: link.number)
+            ],
+            "left_out": len(self.graph.links) - len(shown),
+        }
