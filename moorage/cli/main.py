@@ -1,8 +1,11 @@
 """The `moorage` command group."""
 
 from importlib import import_module
+from typing import Any
 
 import click
+
+from moorage.cli.console import manners
 
 _MODULES = {
     "run": "run",
@@ -30,6 +33,10 @@ class _LazyGroup(click.Group):
             return None
         members = vars(import_module(f"moorage.cli.{_MODULES[cmd_name]}")).values()
         return next(m for m in members if isinstance(m, click.Command) and m.name == cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with manners():
+            return super().invoke(ctx)
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

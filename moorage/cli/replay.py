@@ -1,23 +1,49 @@
 """`moorage replay`."""
 
-import gzip
-from collections import Counter
+from contextlib import nullcontext
 
 import click
 
+from moorage.cli import options
+from moorage.cli.console import note, progress
+from moorage.cli.output import is_stdout, is_terminal, open_output
+from moorage.cli.summary import conclude
 from moorage.handlers.engine import Engine
+from moorage.replay.files import read_blocks
+from moorage.replay.run import WholeBlocks, decide_blocks, rare_collections
+from moorage.replay.summary import Tally
 
 
 @click.command()
 @click.argument("log")
-@click.option("--out", default="/dev/null")
-@click.option("--policy")
-def replay(log: str, out: str, policy: str | None) -> None:
-    """Decide a recorded log and print a summary."""
-    engine, counts = Engine(force_policy=policy), Counter[tuple[str, str | None]]()
-    with (gzip.open if log.endswith(".gz") else open)(log, "rb") as lines, open(out, "wb") as sink:
-        for line in lines:
-            decision = engine.submit(line)
-            counts[decision.status, decision.policy] += 1
-            sink.write(decision.to_json() + b"\n")
-    click.echo(counts)
+@options.decisions_out
+@click.option("--policy", metavar="NAME", help="Use this policy in every pool whose kind has it.")
+@options.as_json
+@options.strict
+@options.encoding
+def replay(
+    log: str, out: str | None, policy: str | None, as_json: bool, strict: bool, encoding: str | None
+) -> None:
+    """Decide a recorded log and print a summary.
+
+    LOG holds JSON events, one to a line or in an array. It may be gzipped, or - for stdin.
+    """
+    try:
+        engine = Engine(force_policy=policy)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--policy") from None
+    tally = Tally(engine)
+    with (
+        nullcontext() if out is None else open_output(out, [log]) as sink,
+        progress("Replaying", quiet=is_terminal(out)) as advance,
+        rare_collections(),
+    ):
+        blocks = WholeBlocks(read_blocks(log, encoding=encoding, on_progress=advance))
+        decide_blocks(blocks, engine.submit, tally, sink)
+        summary = tally.summary()
+    if policy and summary.pools and all(pool.policy != policy for pool in summary.pools):
+        note(f"Warning: no pool in the log is of a kind that has the policy {policy!r}")
+    try:
+        conclude(summary, as_json=as_json, err=is_stdout(out), strict=strict)
+    finally:
+        blocks.raise_if_cut_off()

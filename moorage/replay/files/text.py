@@ -1,0 +1,140 @@
+"""From bytes in whatever encoding to lines of UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+
+from moorage.replay.files.errors import CutOffError, FileError, warn
+from moorage.replay.files.source import OnProgress, name_of, peek, read_chunks
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_UNMARKED = (
+    (re.compile(rb"[^\0]\0[^\0]\0"), "utf-16-le"),
+    (re.compile(rb"\0[^\0]\0[^\0]"), "utf-16-be"),
+)
+# In Western text accents stand nearly alone; other alphabets and damage come in runs.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d\xff]|(?<!\w)[\xc0-\xff]{2,}(?!\w)"
+)
+
+
+def utf8_chunks(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[bytes]:
+    """UTF-8 with `\\n` line ends. Bytes that fit no encoding are left for the reader to refuse."""
+    head, chunks = peek(chunks, lambda head: len(head) >= 4)
+    for mark, marked in _MARKS:
+        if head.startswith(mark):
+            chunks, encoding = _skip(chunks, len(mark)), marked
+            break
+    encoding = encoding or next((wide for form, wide in _UNMARKED if form.match(head)), None)
+    if encoding is None:
+        return _utf8_or_western(_unix_line_ends(chunks), name)
+    if codecs.lookup(encoding).name != "utf-8":
+        chunks = _transcode(chunks, name, encoding)
+    return _unix_line_ends(chunks)
+
+
+def _skip(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
+    yield next(chunks)[count:]
+    yield from chunks
+
+
+def _transcode(chunks: Iterator[bytes], name: str, encoding: str) -> Iterator[bytes]:
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    for chunk in chunks:
+        try:
+            text = decoder.decode(chunk)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].decode(encoding, "replace").count("\n")
+            raise FileError(name, f"the text is not {encoding}", line) from None
+        line += text.count("\n")
+        yield text.encode(errors="surrogatepass")
+    if decoder.getstate()[0]:
+        raise CutOffError(name, "the file is cut off in the middle of a character")
+
+
+def _unix_line_ends(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in filter(None, chunks):
+        if after_return:
+            chunk = chunk.removeprefix(b"\n")
+        after_return = chunk.endswith(b"\r")
+        yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+
+
+def whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes, in chunks that end with a line. The last may not."""
+    pending: list[bytes] = []
+    try:
+        for chunk in chunks:
+            end = chunk.rfind(b"\n") + 1
+            if end:
+                yield b"".join([*pending, chunk[:end]])
+                pending.clear()
+            pending.append(chunk[end:])
+    except CutOffError:
+        yield b"".join(pending)
+        raise
+    yield b"".join(pending)
+
+
+def _utf8_or_western(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
+    """The first line that is not ASCII tells which of the two a file is."""
+    western: bool | None = None
+    number = 1
+    for chunk in whole_lines(chunks):
+        if western is False or chunk.isascii():
+            number += chunk.count(b"\n")
+            yield chunk
+            continue
+        lines = chunk.splitlines(keepends=True)
+        for index, line in enumerate(lines):
+            if western is False or line.isascii():
+                continue
+            if _is_utf8(line):
+                western = western or False
+            elif not _NOT_WESTERN.search(line):
+                lines[index] = line.decode("cp1252").encode()
+                if western is None:
+                    western = True
+                    warn(name, "not UTF-8, so read as Windows-1252 (Western)", number + index)
+        number += len(lines)
+        yield b"".join(lines)
+
+
+def _is_utf8(line: bytes) -> bool:
+    try:
+        # The last line of a cut-off file may stop inside a character.
+        codecs.utf_8_decode(line, "strict", False)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _decode_lines(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
+    blocks = whole_lines(utf8_chunks(chunks, name, encoding))
+    lines = (line for block in blocks for line in block.splitlines(keepends=True))
+    for number, line in enumerate(lines, 1):
+        try:
+            yield line.decode()
+        except UnicodeDecodeError as error:
+            cause = f"byte {line[error.start]:#04x} is not UTF-8; save the file as UTF-8"
+            raise FileError(name, cause, number) from None
+
+
+def read_lines(
+    path: str, *, encoding: str | None = None, on_progress: OnProgress | None = None
+) -> Iterator[str]:
+    """Every line of a text file, with its line end."""
+    return _decode_lines(read_chunks(path, on_progress), name_of(path), encoding)
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """A small file's text, with `\\n` line ends. `name` is for messages."""
+    return "".join(_decode_lines(iter([data]), name, None))

@@ -1,0 +1,137 @@
+"""What became of a log, pool by pool."""
+
+from collections import Counter, defaultdict
+from dataclasses import asdict, dataclass, field
+from typing import Any, get_args
+
+from moorage.events.decision import FALLBACK, Decision, Status
+from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.pool import Pool
+
+STATUSES: tuple[Status, ...] = get_args(Status)
+_INVALID_LINES_KEPT = 10
+
+
+@dataclass(frozen=True, slots=True)
+class ReasonCount:
+    status: Status
+    code: str
+    count: int
+    example: str
+
+
+@dataclass(frozen=True, slots=True)
+class InvalidLine:
+    line: int
+    pool: str | None
+    id: str | None
+    code: str
+    message: str
+
+
+@dataclass(slots=True, kw_only=True)
+class PoolSummary:
+    pool: str
+    kind: str
+    policy: str
+    counts: dict[Status, int]
+    fallbacks: int
+    objective: str
+    maximise: bool
+    value: float
+    bound: float
+    ratio: float | None
+    reasons: list[ReasonCount]
+    figures: dict[str, float] = field(default_factory=dict)  # an offline algorithm's own
+
+
+@dataclass(slots=True, kw_only=True)
+class Summary:
+    """In `counts` and `reasons`, a batch's items count as well as the batch."""
+
+    events: int
+    counts: dict[Status, int]
+    pools: list[PoolSummary]
+    reasons: list[ReasonCount]
+    first_invalid: list[InvalidLine]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def ratio(value: float, bound: float) -> float | None:
+    return value / bound if bound else None
+
+
+def best_bound(pool: Pool) -> float:
+    report = pool.ledger.report()
+    if pool.kind.tight_bound is None:
+        return report.bound
+    return (min if report.maximise else max)(report.bound, pool.kind.tight_bound(pool.ledger))
+
+
+class Tally:
+    """Counts an engine's decisions, in memory that follows the pools and not the events."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._pools = registry_of(engine).pools
+        self._counts: defaultdict[tuple[str | None, Status, str | None], int] = defaultdict(int)
+        self._reasons: defaultdict[str | None, Counter[tuple[Status, str]]] = defaultdict(Counter)
+        self._examples: dict[tuple[str | None, str], str] = {}
+        self._first_invalid: list[InvalidLine] = []
+
+    def add(self, line: int, decision: Decision) -> None:
+        pool, why = decision.pool, decision.reason
+        if why is not None:
+            pool, code = pool if pool in self._pools else None, str(why.code)
+            self._reasons[pool][decision.status, code] += 1
+            self._examples.setdefault((pool, code), why.message)
+            self._examples.setdefault(("", code), why.message)
+            if decision.status == "invalid" and len(self._first_invalid) < _INVALID_LINES_KEPT:
+                entry = InvalidLine(line, decision.pool, decision.id, code, why.message)
+                self._first_invalid.append(entry)
+        self._counts[pool, decision.status, decision.policy] += 1
+        if decision.items:
+            for item in decision.items:
+                self.add(line, item)
+
+    def summary(self, *, tight_bounds: bool = True) -> Summary:
+        counts: defaultdict[str | None, Counter[Status]] = defaultdict(Counter)
+        fallbacks: Counter[str | None] = Counter()
+        for (name, status, policy), count in self._counts.items():
+            counts[name][status] += count
+            fallbacks[name] += count if policy == FALLBACK else 0
+        pools = []
+        for name, pool in self._pools.items():
+            report = pool.ledger.report()
+            bound = best_bound(pool) if tight_bounds else report.bound
+            pools.append(
+                PoolSummary(
+                    pool=name,
+                    kind=pool.declaration.kind,
+                    policy=pool.advisor.name,
+                    counts={status: counts[name][status] for status in STATUSES},
+                    fallbacks=fallbacks[name],
+                    objective=report.objective,
+                    maximise=report.maximise,
+                    value=report.value,
+                    bound=bound,
+                    ratio=ratio(report.value, bound),
+                    reasons=self._commonest(self._reasons[name], name),
+                )
+            )
+        return Summary(
+            events=self._engine.next_offset,
+            counts={status: sum(of[status] for of in counts.values()) for status in STATUSES},
+            pools=pools,
+            reasons=self._commonest(sum(self._reasons.values(), Counter()), ""),
+            first_invalid=self._first_invalid,
+        )
+
+    def _commonest(self, reasons: Counter[tuple[Status, str]], pool: str) -> list[ReasonCount]:
+        """No pool is called "", which here stands for them all."""
+        return [
+            ReasonCount(status, code, count, self._examples[pool, code])
+            for (status, code), count in reasons.most_common()
+        ]

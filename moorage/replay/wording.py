@@ -1,0 +1,29 @@
+"""Figures as people read them."""
+
+import math
+
+
+def figure(value: float | None) -> str:
+    """Four significant digits, or all the whole ones."""
+    if value is None:
+        return ""
+    if value == 0 or not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.4g}"
+    decimals = max(0, 3 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def ratio_text(ratio: float | None) -> str:
+    return "" if ratio is None else f"{ratio:.3f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_plain_units(objective: str, amount: float) -> tuple[str, float]:
+    """The objective's name for people, and an amount of it. Seconds of use become hours."""
+    if objective.endswith("_seconds"):
+        return objective.removesuffix("_seconds").replace("_", " ") + "-hours", amount / 3600
+    return objective.replace("_", " "), amount
