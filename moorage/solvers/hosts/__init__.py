@@ -1,0 +1,11 @@
+"""VMs on hosts, for the least total time that hosts are busy."""
+
+from moorage.solvers.hosts.first_fit import FirstFit
+from moorage.solvers.kind import Kind
+from moorage.state.hosts import HostsLedger
+
+KIND = Kind(
+    ledger=HostsLedger,
+    policies={"auto": FirstFit, "first-fit": FirstFit},
+    planners={},
+)

@@ -1,0 +1,6 @@
+"""The ledger of a `hosts` pool: VMs on an elastic pool of like hosts, or on a fixed fleet."""
+
+from moorage.state.hosts.host import Host
+from moorage.state.hosts.ledger import HeldVm, HostsLedger
+
+__all__ = ["HeldVm", "Host", "HostsLedger"]

@@ -1,0 +1,244 @@
+"""What is on each host, what fits, and the host time spent so far."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from moorage.events import limits
+from moorage.events.control import Extend
+from moorage.events.hosts import FleetHost, HostsPool, OnHost, Vm
+from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
+from moorage.state.hosts.bound import FleetBound, fewest_like_hosts
+from moorage.state.hosts.host import Host
+from moorage.state.hosts.names import SpareNames, number_of
+from moorage.state.hosts.refusals import refusal
+from moorage.state.hosts.space import Shape, Space
+from moorage.state.ledger import Held, Ledger, Report
+
+if TYPE_CHECKING:
+    from moorage.state.hosts.survey import Survey
+
+HeldVm = Held[Vm, OnHost]
+
+_DESCRIBED_HOSTS = 2000
+
+
+class HostsLedger(Ledger[Vm, OnHost]):
+    arrival_type = "vm"
+    extends_with = frozenset({"hosts"})
+    also_takes = frozenset({"forecast"})
+
+    def __init__(self, pool: HostsPool) -> None:
+        super().__init__()
+        self.elastic = pool.host is not None
+        self.space = Space({}).widened([pool.host or {}])
+        self.template = self.space.pack(pool.host or {})  # an elastic pool's host
+        self.busy: dict[str, Host] = {}  # in order of opening
+        self.hosts: dict[str, Host] = self.busy if self.elastic else {}
+        self.load = 0
+        self.host_seconds = self.bound_seconds = 0.0
+        self.peak_hosts = 0
+        self._fleet_capacity = self._openings = 0
+        self._names = SpareNames(self.busy, self.drained)
+        self._bound: FleetBound | None = None
+        self._survey: Survey | None = None
+        self._admit_hosts(pool.hosts or [])
+        self._install(pool.hosts or [])
+
+    # Questions.
+
+    def shape(self, vm: Vm) -> Shape:
+        return self.space.shape(vm.resources)
+
+    def admit(self, arrival: Vm) -> None:
+        self.space.shape(arrival.resources)
+        if arrival.max_per_host is not None and arrival.group is None:
+            message = "group: max_per_host limits the VMs of a group, so the VM must name one"
+            raise InvalidEvent(Invalid.MISSING_FIELD, message, field="group")
+
+    def allows(self, host: Host, vm: Vm) -> bool:
+        return (
+            self.space.holds(host.free, self.space.shape(vm.resources).vector)
+            and host.name not in self.drained
+            and (vm.labels is None or host.has_labels(vm))
+            and (vm.group is None or host.limit_reached(vm) is None)
+        )
+
+    def check(self, arrival: Vm, placement: OnHost) -> Reason | None:
+        name = placement["host"]
+        host = self.hosts.get(name)
+        if host is None:
+            if not self.elastic:
+                message = f"pin: the fleet has no host {name!r}{suggestion(name, self.hosts)}"
+                return reason(Invalid.BAD_PLACEMENT, message, field="pin.host")
+            host = Host(name, self.template)
+        if self.allows(host, arrival):
+            return None
+        return refusal(self.space, host, arrival, name in self.drained)
+
+    def spare_host(self) -> Host:
+        """The host that an elastic pool would open next."""
+        return Host(self._names.lowest(), self.template)
+
+    def find(self, arrival: Vm) -> OnHost | Reason:
+        if self._survey is None and not self.elastic:
+            from moorage.state.hosts.survey import Survey  # numpy is slow to load
+
+            self._survey = Survey(self.space, self.hosts)
+        nearest = None
+        for host in self._survey.nearest(arrival) if self._survey else [self.spare_host()]:
+            if self.allows(host, arrival):
+                return host.placement
+            nearest = nearest or host
+        assert nearest is not None
+        why = refusal(self.space, nearest, arrival, nearest.name in self.drained)
+        assert why is not None
+        lead = "even an empty host will not do" if self.elastic else "no host will do; the nearest"
+        return replace(why, message=f"{lead}: {why.message}")
+
+    def has_target(self, name: str) -> bool:
+        if name in self.hosts or not self.elastic:
+            return name in self.hosts
+        # A host that has emptied may still be drained, to keep its name from being used again.
+        number = number_of(name)
+        return number is not None and number < self.peak_hosts + len(self.drained)
+
+    def fewest_hosts(self) -> int:
+        """A lower bound on the hosts that the live VMs need."""
+        load = self.space.unpack(self.load)
+        if self.elastic:
+            fewest = fewest_like_hosts(load, self.space.largest.values())
+        else:
+            if self._bound is None:
+                self._bound = FleetBound(self.space.unpack(h.capacity) for h in self.hosts.values())
+            fewest = self._bound.fewest_hosts(load)
+        return fewest or min(len(self.live), 1)
+
+    def report(self) -> Report:
+        capacity = self.template * len(self.busy) if self.elastic else self._fleet_capacity
+        pairs = zip(self.space.unpack(self.load), self.space.unpack(capacity), strict=True)
+        use = max((used / total for used, total in pairs if total), default=0.0)
+        return Report(
+            objective="host_seconds",
+            value=self.host_seconds,
+            bound=self.bound_seconds,
+            maximise=False,
+            use=use,
+            headroom=(1 - use) * len(self.hosts),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        amounts = self.space.amounts
+        return {
+            "elastic": self.elastic,
+            "busy_hosts": len(self.busy),
+            "fewest_hosts": self.fewest_hosts(),
+            "peak_hosts": self.peak_hosts,
+            "used": amounts(self.load),
+            "hosts": [
+                {
+                    "id": host.name,
+                    "vms": host.vms,
+                    "capacity": amounts(host.capacity),
+                    "used": amounts(host.capacity - host.free),
+                }
+                for host in islice(self.hosts.values(), _DESCRIBED_HOSTS)
+            ],
+            "omitted": max(0, len(self.hosts) - _DESCRIBED_HOSTS),
+        }
+
+    # The fleet.
+
+    def admit_extension(self, extension: Extend) -> None:
+        if self.elastic:
+            message = "hosts: an elastic pool opens hosts by itself; only a fleet can be extended"
+            raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
+        self._admit_hosts(extension.hosts or [])
+
+    def _admit_hosts(self, hosts: list[FleetHost]) -> None:
+        names: set[str] = set()
+        resources = set(self.space.largest)
+        for host in hosts:
+            if host.id in self.hosts or host.id in names:
+                message = f"hosts: the id {host.id!r} is used twice"
+                raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
+            names.add(host.id)
+            resources.update(host.resources)
+        for count, limit, what in (
+            (len(self.hosts) + len(hosts), limits.MAX_PARTS, "hosts"),
+            (len(resources), limits.MAX_RESOURCES, "resources"),
+        ):
+            if count > limit:
+                message = f"hosts: the fleet would have {count} {what}; the limit is {limit}"
+                raise InvalidEvent(Invalid.TOO_LARGE, message, field="hosts")
+
+    def extend(self, extension: Extend) -> None:
+        self._install(extension.hosts or [])
+
+    def _install(self, hosts: list[FleetHost]) -> None:
+        self.space = self.space.widened(host.resources for host in hosts)
+        for host in hosts:
+            capacity = self.space.pack(host.resources)
+            self.hosts[host.id] = Host(host.id, capacity, host.labels)
+            self._fleet_capacity += capacity
+        self._bound = self._survey = None
+
+    def set_drained(self, target: str, drained: bool) -> None:
+        super().set_drained(target, drained)
+        self._names.give_back(target)
+
+    # Placements and time.
+
+    def advance(self, now_s: float) -> None:
+        if self.busy:
+            self.host_seconds += len(self.busy) * (now_s - self.now_s)
+            self.bound_seconds += self.fewest_hosts() * (now_s - self.now_s)
+        self.now_s = now_s
+
+    def _add(self, held: HeldVm) -> None:
+        vm, name = held.arrival, held.placement["host"]
+        host = self.busy.get(name) or self._open(name)
+        need = self.space.shape(vm.resources).vector
+        host.vms += 1
+        host.free -= need
+        self.load += need
+        if vm.group is not None:
+            host.join(vm.group, vm.max_per_host)
+        if self._survey is not None:
+            self._survey.stale.add(host)
+
+    def _open(self, name: str) -> Host:
+        host = self.busy[name] = self.hosts.get(name) or Host(name, self.template)
+        host.opened = self._openings = self._openings + 1
+        self.peak_hosts = max(self.peak_hosts, len(self.busy))
+        return host
+
+    def _remove(self, held: HeldVm) -> None:
+        vm, host = held.arrival, self.busy[held.placement["host"]]
+        need = self.space.shape(vm.resources).vector
+        host.vms -= 1
+        host.free += need
+        self.load -= need
+        if vm.group is not None:
+            host.leave(vm.group, vm.max_per_host)
+        if self._survey is not None:
+            self._survey.stale.add(host)
+        if not host.vms:
+            del self.busy[host.name]
+            self._names.give_back(host.name)
+
+    def memory(self) -> Any:
+        return {
+            "host_seconds": self.host_seconds,
+            "bound_seconds": self.bound_seconds,
+            "peak_hosts": self.peak_hosts,
+            "opening_order": list(self.busy),
+        }
+
+    def recall(self, memory: Any) -> None:
+        self.host_seconds, self.bound_seconds = memory["host_seconds"], memory["bound_seconds"]
+        self.peak_hosts = memory["peak_hosts"]
+        if memory["opening_order"] != list(self.busy):
+            for name in memory["opening_order"]:
+                host = self.busy[name] = self.busy.pop(name)
+                host.opened = self._openings = self._openings + 1

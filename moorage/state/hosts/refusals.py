@@ -1,0 +1,35 @@
+"""Why a host cannot take a VM."""
+
+from moorage.events.hosts import Vm
+from moorage.events.reasons import Reason, Rejected, reason
+from moorage.state.fixed import from_fixed
+from moorage.state.hosts.host import Host
+from moorage.state.hosts.space import Space
+
+
+def refusal(space: Space, host: Host, vm: Vm, drained: bool) -> Reason | None:
+    """The most lasting obstacle: labels, then capacity, then the group's limit, then a drain."""
+    at = host.name
+    if not host.has_labels(vm):
+        missing = {k: v for k, v in (vm.labels or {}).items() if host.labels.get(k) != v}
+        listed = ", ".join(f"{key}={value}" for key, value in missing.items())
+        return reason(Rejected.LABELS, f"{at!r} lacks {listed}", at=at, missing=missing)
+    need = space.shape(vm.resources).vector
+    if not space.holds(host.free, need):
+        return _shortage(space, host, need)
+    if (limit := host.limit_reached(vm)) is not None:
+        members = len(host.groups[vm.group or ""])
+        message = f"{at!r} holds {members} of group {vm.group!r}, and max_per_host is {limit}"
+        return reason(Rejected.MAX_PER_HOST, message, at=at, shortfall=members + 1 - limit)
+    if drained:
+        return reason(Rejected.DRAINED, f"{at!r} has room but is drained", at=at)
+    return None
+
+
+def _shortage(space: Space, host: Host, need: int) -> Reason:
+    lanes = zip(space.largest, space.unpack(need), space.unpack(host.free), strict=True)
+    short = {name: wanted - free for name, wanted, free in lanes if wanted > free}
+    resource = max(short, key=lambda name: short[name] / (space.largest[name] or 1))
+    shortfall = from_fixed(short[resource])
+    message = f"{host.name!r} is short of {shortfall:.15g} {resource}"
+    return reason(Rejected.CAPACITY, message, at=host.name, resource=resource, shortfall=shortfall)

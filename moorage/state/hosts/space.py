@@ -1,0 +1,80 @@
+"""Resource vectors, each packed into one integer so that it adds and compares in a single step."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from moorage.events.reasons import Invalid, InvalidEvent, suggestion
+from moorage.state.fixed import from_fixed, to_fixed
+
+# An amount takes 80 bits, so the sum over any pool leaves a lane's top bit clear.
+_LANE_BITS = 120
+_LANE = (1 << _LANE_BITS) - 1
+_CACHED_VECTORS = 4096
+
+Shares = tuple[float, ...]
+
+
+class Shape(NamedTuple):
+    """What a VM asks for."""
+
+    vector: int
+    shares: Shares
+    size: float  # the largest share, which is the paper's w
+
+
+class Space:
+    """A pool's resources, each measured against the most that any one host has of it."""
+
+    def __init__(self, largest: Mapping[str, int]) -> None:
+        self.largest = dict(largest)
+        self.guard = sum(1 << (_LANE_BITS * (lane + 1) - 1) for lane in range(len(largest)))
+        # Rounding keeps order, so shares never hide a fit; but past 2^52 they may feign one.
+        self.shares_are_exact = max(largest.values(), default=0) < 2**52
+        self._shifts = {name: lane * _LANE_BITS for lane, name in enumerate(largest)}
+        self._shapes: dict[tuple[tuple[str, float], ...], Shape] = {}
+        self.shares = lru_cache(_CACHED_VECTORS)(self._shares)
+
+    def widened(self, hosts: Iterable[Mapping[str, float]]) -> "Space":
+        """The space that also holds these hosts. Vectors packed earlier keep their meaning."""
+        largest = dict(self.largest)
+        for resources in hosts:
+            for name, amount in resources.items():
+                largest[name] = max(largest.get(name, 0), to_fixed(amount))
+        return self if largest == self.largest else Space(largest)
+
+    def pack(self, resources: Mapping[str, float]) -> int:
+        return sum(to_fixed(amount) << self._shifts[name] for name, amount in resources.items())
+
+    def unpack(self, vector: int) -> list[int]:
+        """Fixed-point amounts, in the order of `largest`."""
+        return [vector >> shift & _LANE for shift in self._shifts.values()]
+
+    def amounts(self, vector: int) -> dict[str, float]:
+        return dict(zip(self.largest, map(from_fixed, self.unpack(vector)), strict=True))
+
+    def holds(self, free: int, need: int) -> bool:
+        """Whether no resource is short: a lane that is borrows its guard bit."""
+        return ((free | self.guard) - need) & self.guard == self.guard
+
+    def shape(self, resources: Mapping[str, float]) -> Shape:
+        """Raises `InvalidEvent` for a resource that no host has."""
+        key = tuple(resources.items())
+        return self._shapes.get(key) or self._learn(key)
+
+    def _learn(self, key: tuple[tuple[str, float], ...]) -> Shape:
+        for name, _ in key:
+            if name not in self.largest:
+                known, hint = ", ".join(self.largest), suggestion(name, self.largest)
+                message = f"resources: {name!r} is not one of {known}{hint}"
+                raise InvalidEvent(Invalid.UNKNOWN_RESOURCE, message, field=f"resources.{name}")
+        if len(self._shapes) >= _CACHED_VECTORS:
+            self._shapes.clear()
+        vector = self.pack(dict(key))
+        shares = self._shares(vector)
+        shape = self._shapes[key] = Shape(vector, shares, max(shares))
+        return shape
+
+    def _shares(self, vector: int) -> Shares:
+        pairs = zip(self.unpack(vector), self.largest.values(), strict=True)
+        return tuple([amount / (most or 1) for amount, most in pairs])
