@@ -1,12 +1,9 @@
 """First fit: the first pair of devices, in the order declared, that can take the demand."""
 
-from moorage.events.power import Demand, DevicePair
-from moorage.events.reasons import Reason
-from moorage.solvers.policy import Policy
-from moorage.state.power import PowerLedger
+from moorage.solvers.power.base import PairPolicy
+from moorage.state.power import Pair
 
 
-class FirstFit(Policy[PowerLedger, Demand, DevicePair]):
-    def choose(self, arrival: Demand, now_s: float) -> DevicePair | None:
-        found = self.ledger.find(arrival)
-        return None if isinstance(found, Reason) else found
+class FirstFit(PairPolicy):
+    def pair_for(self, size: int) -> Pair | None:
+        return self.grid.first_pair(size, self.grid.in_order(size))

@@ -1,0 +1,77 @@
+"""Why a demand does not fit."""
+
+from collections.abc import Sequence
+
+from moorage.events.reasons import Reason, Rejected, reason
+from moorage.state.fixed import from_fixed
+from moorage.state.power.grid import Grid, Pair, in_user_units
+
+
+def why_not_pair(grid: Grid, names: Sequence[str], pair: Pair, size: int) -> Reason:
+    """For a pair that does not take `size`."""
+    for device in pair:
+        if device in grid.drained:
+            message = f"device {names[device]!r} is drained"
+            return reason(Rejected.DRAINED, message, at=names[device])
+    return _overload(grid, names, pair, size, f"on {_both(names, pair)}")
+
+
+def why_nowhere(grid: Grid, names: Sequence[str], size: int) -> Reason:
+    """For a size that no pair takes. The nearest miss is the pair that takes the most."""
+    nearest, undrained = grid.widest(), grid.widest(with_drained=True)
+    assert undrained is not None, "a pool has at least two devices"
+    if nearest is not None and size > undrained.size:
+        where = f"no pair has room; on the nearest, {_both(names, nearest.pair)}"
+        return _overload(grid, names, nearest.pair, size, where)
+    largest = nearest.size if nearest else 0
+    at = names[min(grid.drained.intersection(undrained.pair))]
+    if nearest is None:
+        message = f"fewer than two devices are in service; {at!r} is drained"
+    else:
+        message = (
+            f"the demand would fit on {_both(names, undrained.pair)}, but {at!r} is drained; "
+            f"the devices in service take at most {_figure(2 * largest)}"
+        )
+    return reason(
+        Rejected.DRAINED,
+        message,
+        at=at,
+        shortfall=from_fixed(size - largest),
+        largest_demand=from_fixed(largest),
+    )
+
+
+def _overload(grid: Grid, names: Sequence[str], pair: Pair, size: int, where: str) -> Reason:
+    """Names the limit that a growing demand would meet first on this pair."""
+    shared = grid.shared[pair[0]].get(pair[1], 0)
+    device, partner = min(pair, pair[::-1], key=lambda ends: grid.room(ends[0], shared))
+    room, load = grid.room(device, shared), grid.load[device] + size
+    details: dict[str, object] = {"at": names[device]}
+    if room == grid.limits.normal - grid.load[device]:
+        code, field, limit, when = Rejected.NORMAL_POWER, "capacity", grid.limits.normal, ""
+    else:
+        code, field, limit = Rejected.FAILOVER_POWER, "failover_capacity", grid.limits.failover
+        worst = grid.worst_failure(device)
+        failed = partner if worst is None or shared + size >= grid.peak[device] else worst
+        load += max(shared + size, grid.peak[device])
+        when, details["failed"] = f" if {names[failed]!r} failed", names[failed]
+    message = (
+        f"{where}, device {names[device]!r} would carry {_figure(load)}{when}, "
+        f"{_figure(load - limit)} over its {field} of {_figure(limit)}"
+    )
+    return reason(
+        code,
+        message,
+        **details,
+        shortfall=in_user_units(load - limit),
+        devices=[names[end] for end in pair],
+        largest_demand=from_fixed(room),
+    )
+
+
+def _both(names: Sequence[str], pair: Pair) -> str:
+    return f"{names[pair[0]]!r} and {names[pair[1]]!r}"
+
+
+def _figure(halves: int) -> str:
+    return f"{in_user_units(halves):.15g}"

@@ -1,0 +1,181 @@
+"""Loads on numbered devices, and the search for a pair with room.
+
+Everything is counted in halves of a fixed-point unit. A demand's `size`, the half that it puts on
+each of its devices, is then `to_fixed(power)`, and no odd amount is rounded.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import tee
+from typing import NamedTuple
+
+import numpy as np
+from sortedcontainers import SortedList
+
+from moorage.state.fixed import SCALE
+
+Pair = tuple[int, int]
+
+
+def in_user_units(halves: int) -> float:
+    return halves / (2 * SCALE)
+
+
+class Limits(NamedTuple):
+    """What one device may carry: normally, and while another is down."""
+
+    normal: int
+    failover: int
+
+    @property
+    def largest(self) -> int:
+        """The largest size that an empty pair takes."""
+        return min(self.normal, self.failover // 2)
+
+    def ceiling(self, peak: int) -> int:
+        """The most that a device can carry if its heaviest pair carries `peak`."""
+        return min(self.normal, self.failover - peak)
+
+
+class Opening(NamedTuple):
+    """A pair, and the largest size that it takes."""
+
+    size: int
+    pair: Pair
+
+
+class Grid:
+    """A device's *peak* is its load on its heaviest pair, which is what a failure can add to it.
+
+    Its *room* is the largest size that it takes with a partner that it shares nothing with.
+    """
+
+    def __init__(self, limits: Limits, devices: int) -> None:
+        self.limits = limits
+        self.total_load = 0
+        self.load: list[int] = []
+        self.peak: list[int] = []
+        self.shared: list[dict[int, int]] = []  # by device and partner; no zeros
+        self.drained: set[int] = set()
+        self._room: list[int] = []
+        self._by_room: SortedList[tuple[int, int]] = SortedList()
+        self._widest: dict[bool, Opening | None] = {}
+        # Rounded copies, to scan every device at once. A drained device's room is -1.
+        self.rough_load = np.zeros(0)
+        self.rough_peak = np.zeros(0)
+        self.rough_room = np.zeros(0)
+        self.grow(devices)
+
+    def __len__(self) -> int:
+        return len(self.load)
+
+    def grow(self, count: int) -> None:
+        room, new = self.limits.largest, range(len(self), len(self) + count)
+        self.load += [0] * count
+        self.peak += [0] * count
+        self.shared += [{} for _ in new]
+        self._room += [room] * count
+        self._by_room.update((room, device) for device in new)
+        self.rough_load = np.append(self.rough_load, np.zeros(count))
+        self.rough_peak = np.append(self.rough_peak, np.zeros(count))
+        self.rough_room = np.append(self.rough_room, np.full(count, float(room)))
+        self._widest.clear()
+
+    def set_drained(self, device: int, drained: bool) -> None:
+        if drained:
+            self.drained.add(device)
+        else:
+            self.drained.discard(device)
+        self._reindex(device)
+
+    def shift(self, pair: Pair, size: int) -> None:
+        """Add `size` to a pair, or take it off if negative."""
+        for device, partner in (pair, pair[::-1]):
+            shared = self.shared[device]
+            before = shared.pop(partner, 0)
+            if before + size:
+                shared[partner] = before + size
+            self.load[device] += size
+            if size >= 0:
+                self.peak[device] = max(self.peak[device], before + size)
+            elif before == self.peak[device]:
+                self.peak[device] = max(shared.values(), default=0)
+            self._reindex(device)
+        self.total_load += 2 * size
+
+    def _reindex(self, device: int) -> None:
+        room = self.room(device)
+        if room != self._room[device]:
+            self._by_room.remove((self._room[device], device))
+            self._by_room.add((room, device))
+            self._room[device] = room
+        self.rough_load[device] = float(self.load[device])
+        self.rough_peak[device] = float(self.peak[device])
+        self.rough_room[device] = -1.0 if device in self.drained else float(room)
+        self._widest.clear()
+
+    def spare(self, device: int) -> int:
+        """What the device can still take in demands too small to raise its peak."""
+        return self.limits.ceiling(self.peak[device]) - self.load[device]
+
+    def room(self, device: int, shared: int = 0) -> int:
+        """The largest size that the device takes on a pair that already carries `shared`."""
+        return min(self.spare(device), (self.limits.failover - self.load[device] - shared) // 2)
+
+    def pair_room(self, a: int, b: int) -> int:
+        shared = self.shared[a].get(b)
+        if shared is None:
+            return min(self._room[a], self._room[b])
+        return min(self.room(a, shared), self.room(b, shared))
+
+    def fits(self, pair: Pair, size: int) -> bool:
+        return self.drained.isdisjoint(pair) and size <= self.pair_room(*pair)
+
+    def worst_failure(self, device: int) -> int | None:
+        """The partner whose loss loads the device most; the first of equals."""
+        peak = self.peak[device]
+        return min((p for p, load in self.shared[device].items() if load == peak), default=None)
+
+    def in_order(self, size: int) -> Iterator[int]:
+        """The devices in service that may have room for `size`, as declared."""
+        # Rounding keeps order, so this misses none.
+        return map(int, np.flatnonzero(self.rough_room >= float(size)))
+
+    def tightest_first(self, size: int) -> Iterator[int]:
+        """The devices in service with room for `size`, from the least room up."""
+        return (d for _, d in self._by_room.irange((size, 0)) if d not in self.drained)
+
+    def first_pair(self, size: int, devices: Iterable[int]) -> Pair | None:
+        """The first pair that takes `size`, among all the devices with room, in any order.
+
+        Two such devices fail only if they share load, so the search is no longer than the number
+        of loaded pairs, and nearly always ends at once.
+        """
+        if False in self._widest and ((widest := self.widest()) is None or size > widest.size):
+            return None
+        rest = iter(devices)
+        while (a := next(rest, None)) is not None:
+            rest, partners = tee(rest)
+            for b in partners:
+                if size <= self.pair_room(a, b):
+                    return (a, b) if a < b else (b, a)
+        return None
+
+    def widest(self, *, with_drained: bool = False) -> Opening | None:
+        """The pair that takes the largest size. None without two devices to choose from."""
+        if with_drained not in self._widest:
+            self._widest[with_drained] = self._search_widest(with_drained)
+        return self._widest[with_drained]
+
+    def _search_widest(self, with_drained: bool) -> Opening | None:
+        best: Opening | None = None
+        roomier: list[int] = []
+        for room, b in reversed(self._by_room):
+            if best is not None and room <= best.size:
+                break
+            if with_drained or b not in self.drained:
+                for a in roomier:
+                    size = self.pair_room(a, b)
+                    if best is None or size > best.size:
+                        best = Opening(size, (min(a, b), max(a, b)))
+                roomier.append(b)
+        return best

@@ -1,0 +1,43 @@
+"""The power placed before the first rejection, and a bound on it."""
+
+from dataclasses import dataclass
+
+from moorage.state.power.grid import Limits
+
+_DEVICE = 2**60  # one device, in the units of `claimed`
+
+
+@dataclass(slots=True)
+class Tally:
+    """A device that carries a size s carries at most `ceiling(s)` in all. So a demand claims at
+    least s / ceiling(s) of each of two devices, and every policy has rejected something by the
+    time that the claims of the demands offered and not released exceed the devices.
+    """
+
+    placed: int = 0  # until the first rejection
+    offered: int = 0  # until the claims exceed the devices
+    claimed: int = 0
+    rejected: bool = False
+    exhausted: bool = False
+
+    def offer(self, size: int, limits: Limits, devices: int, *, placed: bool) -> None:
+        self.rejected |= not placed
+        if not self.rejected:
+            self.placed += size
+        if self.exhausted or size > limits.largest:
+            self.exhausted = True
+            return
+        self.claimed += _claim(size, limits)
+        if self.claimed > devices * _DEVICE:
+            self.exhausted = True
+        else:
+            self.offered += size
+
+    def release(self, size: int, limits: Limits) -> None:
+        if not self.exhausted:
+            self.claimed -= _claim(size, limits)
+
+
+def _claim(size: int, limits: Limits) -> int:
+    # Rounding down keeps the bound valid.
+    return 2 * size * _DEVICE // limits.ceiling(size)

@@ -1,0 +1,56 @@
+"""A pool's state, as an operator sees it."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+from moorage.state.fixed import from_fixed
+from moorage.state.power.grid import Grid, in_user_units
+
+MAX_DEVICES_SHOWN = 4_000
+MAX_PAIRS_SHOWN = 4_000
+
+
+def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
+    stranded, widest = _stranded(grid), grid.widest()
+    shown = range(min(len(grid), MAX_DEVICES_SHOWN))
+    loaded = ((a, b) for a in shown for b in sorted(grid.shared[a]) if a < b < len(shown))
+    pairs = [
+        {"devices": [names[a], names[b]], "power": from_fixed(grid.shared[a][b])}
+        for a, b in islice(loaded, MAX_PAIRS_SHOWN)
+    ]
+    return {
+        "capacity": in_user_units(grid.limits.normal),
+        "failover_capacity": in_user_units(grid.limits.failover),
+        "placed_power": in_user_units(grid.total_load),
+        "stranded_power": in_user_units(sum(stranded)),
+        "largest_demand": from_fixed(widest.size) if widest else None,
+        "devices": [_device(grid, names, device, stranded[device]) for device in shown],
+        "devices_omitted": len(grid) - len(shown),
+        "pairs": pairs,
+        "pairs_omitted": sum(map(len, grid.shared)) // 2 - len(pairs),
+    }
+
+
+def _device(grid: Grid, names: Sequence[str], device: int, stranded: int) -> dict[str, Any]:
+    failure = grid.worst_failure(device)
+    return {
+        "id": names[device],
+        "load": in_user_units(grid.load[device]),
+        "worst_load": in_user_units(grid.load[device] + grid.peak[device]),
+        "worst_failure": None if failure is None else names[failure],
+        "stranded_power": in_user_units(stranded),
+    }
+
+
+def _stranded(grid: Grid) -> list[int]:
+    """For each device in service, the free capacity that no demands, however small, could use.
+
+    Some is held back for a failure, and some is more than all the other devices could match.
+    """
+    spare = [0 if device in grid.drained else grid.spare(device) for device in range(len(grid))]
+    total = sum(spare)
+    return [
+        0 if device in grid.drained else grid.limits.normal - load - min(own, total - own)
+        for device, (load, own) in enumerate(zip(grid.load, spare, strict=True))
+    ]
