@@ -1,0 +1,64 @@
+"""Which app runs on which set of servers.
+
+By Lemma 1 of "Robustly Assigning Unstable Items", an assignment is robust exactly when no app's
+set lies within another's, that is, when the sets form an antichain.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import combinations
+from math import comb
+
+ServerSet = frozenset[str]
+
+
+class Antichain:
+    def __init__(self) -> None:
+        self.owner: dict[ServerSet, str] = {}
+        self.through: dict[str, set[ServerSet]] = {}  # by each server in use
+        self.apps_by_copies: Counter[int] = Counter()
+
+    def add(self, servers: ServerSet, app_id: str) -> None:
+        self.owner[servers] = app_id
+        self.apps_by_copies[len(servers)] += 1
+        for server in servers:
+            self.through.setdefault(server, set()).add(servers)
+
+    def remove(self, servers: ServerSet) -> None:
+        del self.owner[servers]
+        self.apps_by_copies[len(servers)] -= 1
+        if not self.apps_by_copies[len(servers)]:
+            del self.apps_by_copies[len(servers)]
+        for server in servers:
+            self.through[server].remove(servers)
+            if not self.through[server]:
+                del self.through[server]
+
+    def admits(self, servers: ServerSet) -> bool:
+        return not any(self.clashes(servers))
+
+    def clashes(self, servers: ServerSet) -> Iterator[ServerSet]:
+        """The sets that equal, hold or lie within `servers`, in no particular order."""
+        if servers in self.owner:
+            yield servers
+            return
+        if len(servers) < max(self.apps_by_copies, default=0):
+            yield from self._around(servers)
+        if len(servers) > min(self.apps_by_copies, default=len(servers)):
+            yield from self._within(servers)
+
+    def _around(self, servers: ServerSet) -> Iterator[ServerSet]:
+        quietest = min((self.through.get(server, ()) for server in servers), key=len)
+        return filter(servers.issubset, quietest)
+
+    def _within(self, servers: ServerSet) -> Iterator[ServerSet]:
+        """Looks up the subsets or scans the neighbours, whichever are fewer."""
+        neighbours = [self.through.get(server, ()) for server in servers]
+        smaller = [copies for copies in self.apps_by_copies if copies < len(servers)]
+        if sum(comb(len(servers), copies) for copies in smaller) < sum(map(len, neighbours)):
+            for copies in smaller:
+                subsets = map(frozenset, combinations(servers, copies))
+                yield from filter(self.owner.__contains__, subsets)
+        else:
+            for sets in neighbours:
+                yield from filter(servers.issuperset, sets)
