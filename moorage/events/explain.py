@@ -1,6 +1,6 @@
 """Turns pydantic's account of a bad record into one reason that names the field and cause."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cache
 from typing import Any, get_args, get_type_hints
@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from typing_extensions import is_typeddict
 
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
-from moorage.events.union import AnyEvent
+from moorage.events.union import AnyEvent, models_in
 
 _UNKNOWN_FIELD = ("unexpected_keyword_argument", "extra_forbidden")
 _SHOWN_CHARS = 60
@@ -79,7 +79,7 @@ def _shown(value: object) -> str:
 
 def _follow(location: Sequence[int | str]) -> tuple[str, list[str]]:
     """The path as the user would write it, and the fields known beside its last step."""
-    models = list(_models_in(AnyEvent))
+    models = list(models_in(AnyEvent))
     path, siblings = "", []
     for step in location:
         siblings = [name for model in models for name in _fields(model)]
@@ -91,16 +91,8 @@ def _follow(location: Sequence[int | str]) -> tuple[str, list[str]]:
         elif not (step.startswith("<") and step.endswith(">")) and step != "[key]":
             path += f".{step[:_SHOWN_CHARS]}"
             if step in siblings:
-                models = [inner for m in models for inner in _models_in(_fields(m).get(step))]
-    return path.removeprefix("."), siblings or list(_fields(next(_models_in(AnyEvent))))
-
-
-def _models_in(annotation: Any) -> Iterator[Any]:
-    if hasattr(annotation, "__pydantic_fields__") or is_typeddict(annotation):
-        yield annotation
-    else:
-        for argument in get_args(annotation):
-            yield from _models_in(argument)
+                models = [inner for m in models for inner in models_in(_fields(m).get(step))]
+    return path.removeprefix("."), siblings or list(_fields(next(models_in(AnyEvent))))
 
 
 @cache

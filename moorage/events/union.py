@@ -1,8 +1,10 @@
 """Every event that Moorage reads. A new pool kind adds its declaration and arrival here."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, model_validator
+from typing_extensions import is_typeddict
 
 from moorage.events import limits
 from moorage.events.base import Event
@@ -53,3 +55,21 @@ AnyEvent = Annotated[
     AnyDeclaration | AnyArrival | Batch | Release | Observe | Forecast | Drain | Extend | Configure,
     Field(discriminator="type"),
 ]
+
+
+def models_in(annotation: Any) -> Iterator[Any]:
+    """The wire models that a value of this type may be, or may hold in a list or mapping."""
+    if hasattr(annotation, "__pydantic_fields__") or is_typeddict(annotation):
+        yield annotation
+    else:
+        for argument in get_args(annotation):
+            yield from models_in(argument)
+
+
+def _type_names(union: Any) -> frozenset[str]:
+    tags = (model.__pydantic_fields__["type"].annotation for model in models_in(union))
+    return frozenset(name for tag in tags for name in get_args(tag))
+
+
+EVENT_TYPES = _type_names(AnyEvent)
+ARRIVAL_TYPES = _type_names(AnyArrival)

@@ -27,6 +27,7 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
     if repeated:
         answers |= _answer_repeat(pool, batch, fresh, answers)
     else:
+        pool.ledger.admit_batch(fresh)
         with pool.trial(now_s):
             answers |= _seat_all(pool, fresh, now_s)
         if batch.atomic:

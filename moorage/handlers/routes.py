@@ -1,12 +1,12 @@
 """Which code decides and applies each type of event in a pool that exists."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 from moorage.events.control import Drain, Extend, Observe, Release
 from moorage.events.decision import Decision
 from moorage.events.hosts import Forecast
-from moorage.events.union import AnyArrival, Batch
+from moorage.events.union import AnyArrival, Batch, models_in
 from moorage.handlers import arrivals, batches, control
 from moorage.handlers.pool import Pool
 
@@ -22,7 +22,7 @@ class Route(NamedTuple):
 _ARRIVAL = Route(arrivals.decide_arrival, arrivals.apply_arrival, True)
 
 ROUTES: dict[type, Route] = {
-    **dict.fromkeys(get_args(get_args(AnyArrival)[0]), _ARRIVAL),
+    **dict.fromkeys(models_in(AnyArrival), _ARRIVAL),
     Batch: Route(batches.decide_batch, batches.apply_batch, True),
     Release: Route(control.decide_release, control.apply_release, True),
     Observe: Route(control.decide_observe, control.apply_observe, True),

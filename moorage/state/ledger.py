@@ -1,7 +1,7 @@
 """What every pool kind's ledger offers. Policies propose placements; ledgers verify them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -58,6 +58,9 @@ class Ledger(ABC, Generic[A, P]):
 
     def admit(self, arrival: A) -> None:
         """Raise `InvalidEvent` if the arrival makes no sense in this pool."""
+
+    def admit_batch(self, arrivals: Sequence[A]) -> None:
+        """Raise `InvalidEvent` if placing these together would hold the shard up for too long."""
 
     def admit_observation(self, held: Held[A, P], size: Observation) -> None:
         """Raise `InvalidEvent` if the size is not one that this placement could have."""
