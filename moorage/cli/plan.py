@@ -1,0 +1,91 @@
+"""`moorage plan`."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+
+import click
+
+from moorage.cli import options
+from moorage.cli.console import note, progress
+from moorage.cli.output import is_stdout, is_terminal, open_output
+from moorage.cli.summary import conclude
+from moorage.replay.files import FileError, name_of, read_blocks
+from moorage.replay.plan.follow import PlanFollower
+from moorage.replay.plan.solve import PoolPlan, check_algorithm_exists, solve
+from moorage.replay.plan.survey import History, survey
+from moorage.replay.run import WholeBlocks, decide_blocks, rare_collections
+from moorage.replay.summary import Tally
+from moorage.replay.wording import counted
+from moorage.solvers.offline import UnplannableError
+
+
+@click.command()
+@click.argument("log")
+@click.option(
+    "--algorithm", metavar="NAME", help="Use this algorithm in every pool whose kind has it."
+)
+@options.decisions_out
+@options.as_json
+@options.strict
+@options.encoding
+def plan(
+    log: str,
+    algorithm: str | None,
+    out: str | None,
+    as_json: bool,
+    strict: bool,
+    encoding: str | None,
+) -> None:
+    """Decide a log with hindsight, by an offline algorithm.
+
+    The decisions are an ordinary decision log, and the ledgers verify each one.
+    """
+    try:
+        if algorithm is not None:
+            check_algorithm_exists(algorithm)
+    except ValueError as error:
+        raise click.BadParameter(str(error), param_hint="--algorithm") from None
+    with nullcontext() if out is None else open_output(out, [log]) as sink, rare_collections():
+        with progress("Reading") as advance:
+            source = WholeBlocks(read_blocks(log, encoding=encoding, on_progress=advance))
+            blocks = list(source)
+            histories = survey(record for block in blocks for _, record in block)
+        plans = _solve_all(name_of(log), histories, algorithm)
+        follower = PlanFollower(plans)
+        tally = Tally(follower.engine)
+        with progress("Verifying", quiet=is_terminal(out)) as advance:
+            for done, block in enumerate(blocks):
+                advance(done / len(blocks))
+                decide_blocks([block], follower.submit, tally, sink)
+            summary = tally.summary()
+    for pool in summary.pools:
+        pool.figures = dict(plans[pool.pool].figures) if pool.pool in plans else {}
+        if count := follower.departures[pool.pool]:
+            note(f"Warning: in {pool.pool!r}, {counted(count, 'arrival')} did not fit as planned")
+    try:
+        conclude(summary, as_json=as_json, err=is_stdout(out), strict=strict)
+    finally:
+        source.raise_if_cut_off()
+
+
+def _solve_all(
+    log_name: str, histories: Mapping[str, History], algorithm: str | None
+) -> dict[str, PoolPlan]:
+    plans = {}
+    with progress("Planning") as advance:
+        for done, (pool, history) in enumerate(histories.items(), 1):
+            try:
+                plans[pool] = solve(history, algorithm)
+            except UnplannableError as error:
+                if algorithm in history.pool.kind.planners:
+                    raise FileError(log_name, f"in pool {pool!r}, {error}") from None
+                note(f"Warning: {pool!r} is decided online, because {error}")
+            if pool in plans and history.late_changes:
+                note(
+                    f"Warning: {pool!r} is planned as it stood at its first arrival, without "
+                    f"{counted(history.late_changes, 'later drain, undrain or extend event')}"
+                )
+            advance(done / len(histories))
+    if algorithm and plans and all(plan.algorithm != algorithm for plan in plans.values()):
+        note(f"Warning: no pool in the log is of a kind that has the algorithm {algorithm!r}")
+    return plans

@@ -1,0 +1,123 @@
+"""JSON Schema (2020-12) for events and decisions. Each is self-contained, with its `$defs`."""
+
+from itertools import combinations
+from typing import Any, get_args
+
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core import core_schema
+
+from moorage.events.decision import Status
+from moorage.events.parsing import EVENT
+from moorage.events.reasons import Invalid, Rejected
+from moorage.events.union import AnyArrival
+
+Schema = dict[str, Any]
+
+_ARRIVALS = get_args(get_args(AnyArrival)[0])
+
+
+class _Plain(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def tagged_union_schema(self, schema: core_schema.TaggedUnionSchema) -> Schema:
+        # `discriminator` is OpenAPI's keyword, and even there it cannot nest as `kind` does.
+        return {"oneOf": super().tagged_union_schema(schema)["oneOf"]}
+
+
+class _AsParsed(_Plain):
+    def str_schema(self, schema: core_schema.StringSchema) -> Schema:
+        text = super().str_schema(schema)
+        return text if schema.get("strict") else text | {"type": ["string", "number"]}
+
+    def dict_schema(self, schema: core_schema.DictSchema) -> Schema:
+        mapping = super().dict_schema(schema)
+        mapping.get("propertyNames", {}).pop("type", None)
+        return mapping
+
+
+def _given(*fields: str) -> Schema:
+    not_null = {field: {"not": {"type": "null"}} for field in fields}
+    return {"required": list(fields), "properties": not_null}
+
+
+def _ref(name: str) -> Schema:
+    return {"$ref": f"#/$defs/{name}"}
+
+
+def _document(title: str, description: str, body: Schema) -> Schema:
+    dialect = GenerateJsonSchema.schema_dialect
+    return {"$schema": dialect, "title": title, "description": description, **body}
+
+
+def event_schema() -> Schema:
+    schema = EVENT.json_schema(schema_generator=_AsParsed)
+    models = schema.pop("$defs")
+    items = []
+    for arrival in _ARRIVALS:
+        name = f"{arrival.__name__}Item"
+        model = models[arrival.__name__]
+        required = [field for field in model["required"] if field != "pool"]
+        models[name] = model | {"title": name, "required": required}
+        items.append(name)
+    models["Batch"]["properties"]["items"]["items"] = {"oneOf": [_ref(name) for name in items]}
+
+    # The rules between fields, which the models check in code.
+    models["HostsPool"]["oneOf"] = [_given("host"), _given("hosts")]
+    series = ("start", "step", "load")
+    no_series = {"not": {"anyOf": [_given(field) for field in series]}}
+    models["Forecast"]["anyOf"] = [_given(*series), _given("average_load") | no_series]
+    two_sizes = [_given(*pair) for pair in combinations(("size", "sizes", "options"), 2)]
+    models["Job"]["not"] = models["JobItem"]["not"] = {"anyOf": two_sizes}
+
+    description = "An event that matches may still be invalid in its pool, as an unknown id is."
+    return _document("Moorage event", description, schema | {"$defs": models})
+
+
+def decision_schema() -> Schema:
+    pins = [get_args(arrival.__pydantic_fields__["pin"].annotation)[0] for arrival in _ARRIVALS]
+    models = {pin.__name__: TypeAdapter(pin).json_schema(schema_generator=_Plain) for pin in pins}
+    placement = {"anyOf": [_ref(name) for name in models]}
+    models["Reason"] = {
+        "description": "Other properties are details, which depend on the code.",
+        "type": "object",
+        "properties": {
+            "code": {"type": "string", "examples": [str(code) for code in (*Rejected, *Invalid)]},
+            "message": {"type": "string"},
+        },
+        "required": ["code", "message"],
+    }
+    unless_unreadable = {"type": ["string", "null"], "description": "Null if it was unreadable."}
+    models["Answer"] = {
+        "type": "object",
+        "properties": {
+            "pool": unless_unreadable,
+            "type": unless_unreadable,
+            "id": {"type": "string"},
+            "status": {"enum": list(get_args(Status))},
+            "placement": placement,
+            "policy": {"type": "string"},
+            "reason": _ref("Reason"),
+            "meta": {"description": "The event's own, echoed."},
+        },
+        "required": ["pool", "type", "status"],
+        "allOf": [
+            {"if": {"properties": {"status": {"enum": statuses}}}, "then": {"required": fields}}
+            for statuses, fields in (
+                (["placed"], ["id", "placement", "policy"]),
+                (["rejected", "invalid"], ["reason"]),
+            )
+        ],
+    }
+    offset = "The event's position in its partition or log. A dry run has none."
+    body = {
+        "allOf": [_ref("Answer")],
+        "properties": {
+            "offset": {"type": "integer", "minimum": 0, "description": offset},
+            "items": {"type": "array", "items": _ref("Answer"), "description": "Of a batch."},
+        },
+        "$defs": models,
+    }
+    description = "The answer to one event. Later releases may add properties and reason codes."
+    return _document("Moorage decision", description, body)
