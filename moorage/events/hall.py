@@ -14,7 +14,7 @@ RackCount = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_RACKS)]
 
 class RowSplit(TypedDict):
     row: Name
-    groups: dict[Name, RackCount]
+    groups: dict[Name, Annotated[int, Field(strict=True, ge=0, le=limits.MAX_RACKS)]]
 
 
 @wire

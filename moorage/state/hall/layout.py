@@ -1,0 +1,127 @@
+"""Builds a hall's parts from its declaration and extensions, and refuses impossible ones."""
+
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from moorage.events import limits
+from moorage.events.control import Extend
+from moorage.events.hall import HallPool, PowerDevice, Row, TileGroup
+from moorage.events.reasons import Invalid, InvalidEvent, suggestion
+from moorage.state.fixed import to_fixed
+from moorage.state.hall.parts import Device, Group, HallRow, Zone
+
+# Bounds the terms in all rows' power limits, and so the time that one decision can take.
+MAX_WIRING = 5_000_000
+
+
+@dataclass
+class Layout:
+    devices: dict[str, Device] = field(default_factory=dict)  # parents before children
+    zones: dict[str, Zone] = field(default_factory=dict)
+    rows: dict[str, HallRow] = field(default_factory=dict)
+    groups: dict[str, Group] = field(default_factory=dict)
+    rooms: dict[str, list[HallRow]] = field(default_factory=dict)
+    wiring: int = 0
+
+    def addition(self, event: HallPool | Extend) -> "Layout":
+        """The event's parts, wired to these but not yet added. Raises `InvalidEvent`."""
+        power, cooling, rows = event.power or [], event.cooling or [], event.rows or []
+        _check_names("power", (device.id for device in power), self.devices)
+        _check_names("cooling", (zone.id for zone in cooling), self.zones)
+        _check_names("rows", (row.id for row in rows), self.rows)
+        _check_names("rows", (group.id for row in rows for group in row.groups), self.groups)
+        new = Layout(
+            devices=_build_tree(power, self.devices),
+            zones={zone.id: Zone(zone.id, to_fixed(zone.capacity)) for zone in cooling},
+        )
+        devices, zones = ChainMap(new.devices, self.devices), ChainMap(new.zones, self.zones)
+        new.rows = {row.id: _build_row(row, devices, zones) for row in rows}
+        new.wiring = sum(map(_wiring, new.rows.values()))
+        if self.wiring + new.wiring > MAX_WIRING:
+            message = "rows: too many tile groups under so deep a power tree; split the pool"
+            raise InvalidEvent(Invalid.TOO_LARGE, message, field="rows")
+        return new
+
+    def add(self, new: "Layout") -> None:
+        self.devices |= new.devices
+        self.zones |= new.zones
+        self.rows |= new.rows
+        self.wiring += new.wiring
+        for row in new.rows.values():
+            self.rooms.setdefault(row.room, []).append(row)
+            for group in row.groups:
+                self.groups[group.id] = group
+                for device, partner in group.supplies():
+                    device.takeover.setdefault(partner, 0)
+
+
+def _impossible(list_name: str, part: str, cause: str) -> InvalidEvent:
+    return InvalidEvent(Invalid.BAD_LAYOUT, f"{list_name}: {cause}", field=list_name, at=part)
+
+
+def _check_names(list_name: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen or name in known:
+            raise _impossible(list_name, name, f"the id {name!r} is used twice")
+        seen.add(name)
+    if len(seen) + len(known) > limits.MAX_PARTS:
+        message = f"{list_name}: a pool has at most {limits.MAX_PARTS} parts of one sort"
+        raise InvalidEvent(Invalid.TOO_LARGE, message, field=list_name)
+
+
+def _build_tree(power: Sequence[PowerDevice], known: dict[str, Device]) -> dict[str, Device]:
+    declared = {device.id: device for device in power}
+    built: dict[str, Device] = {}
+    devices = ChainMap(built, known)
+    for start in power:
+        waiting: dict[str, PowerDevice] = {}  # each for its parent, which comes next
+        name: str | None = start.id
+        while name is not None and name not in devices:
+            if name in waiting:
+                raise _impossible("power", name, f"{name!r} is its own ancestor: that is a cycle")
+            if name not in declared:
+                child, hint = next(reversed(waiting)), suggestion(name, [*known, *declared])
+                raise _impossible("power", child, f"{child!r} has an unknown parent {name!r}{hint}")
+            waiting[name] = declared[name]
+            name = declared[name].parent
+        for device in reversed(waiting.values()):
+            parent = None if device.parent is None else devices[device.parent]
+            built[device.id] = _build_device(device, parent)
+    return built
+
+
+def _build_device(device: PowerDevice, parent: Device | None) -> Device:
+    if device.failover_capacity < device.capacity:
+        cause = f"the failover_capacity of {device.id!r} is below its capacity"
+        raise _impossible("power", device.id, cause)
+    top, depth = (parent.top, parent.depth + 1) if parent else (device.id, 1)
+    capacities = 2 * to_fixed(device.capacity), 2 * to_fixed(device.failover_capacity)
+    return Device(device.id, parent, top, depth, *capacities)
+
+
+def _build_row(row: Row, devices: Mapping[str, Device], zones: Mapping[str, Zone]) -> HallRow:
+    if row.cooling not in zones:
+        hint = suggestion(row.cooling, zones)
+        cause = f"{row.id!r} has an unknown cooling zone {row.cooling!r}{hint}"
+        raise _impossible("rows", row.id, cause)
+    groups = [_build_group(group, devices) for group in row.groups]
+    return HallRow(row.id, row.room, zones[row.cooling], groups)
+
+
+def _build_group(group: TileGroup, devices: Mapping[str, Device]) -> Group:
+    for feed in group.feeds:
+        if feed not in devices:
+            cause = f"group {group.id!r} has an unknown feed {feed!r}{suggestion(feed, devices)}"
+            raise _impossible("rows", group.id, cause)
+    first, second = (devices[feed] for feed in group.feeds)
+    if first.top == second.top:
+        cause = f"both feeds of group {group.id!r} are under {first.top!r}, so it has no backup"
+        raise _impossible("rows", group.id, cause)
+    return Group(group.id, group.tiles, (first, second))
+
+
+def _wiring(row: HallRow) -> int:
+    feeds = [feed for group in row.groups for feed in group.feeds]
+    return sum(feed.depth for feed in feeds) * len({feed.top for feed in feeds})
