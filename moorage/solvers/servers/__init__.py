@@ -1,11 +1,12 @@
 """Replicated apps on servers, such that no app's failure takes down every copy of another."""
 
 from moorage.solvers.kind import Kind
-from moorage.solvers.servers.first_fit import FirstFit
+from moorage.solvers.servers.auto import Auto
+from moorage.solvers.servers.first_fit import FirstFit, RobustFirstFit
 from moorage.state.servers import ServersLedger
 
 KIND = Kind(
     ledger=ServersLedger,
-    policies={"auto": FirstFit, "first-fit": FirstFit},
+    policies={"auto": Auto, "first-fit": FirstFit, "robust-first-fit": RobustFirstFit},
     planners={},
 )

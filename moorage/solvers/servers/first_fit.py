@@ -1,30 +1,43 @@
-"""The plain baseline."""
+"""The baselines."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
-from moorage.events.servers import App, Replicas
-from moorage.solvers.policy import Policy
+from moorage.events.servers import App
+from moorage.solvers.servers.base import SetPolicy, on_new_servers, one_by_one, sizes_of
+from moorage.solvers.servers.robust_first_fit import robust_first_fit
 from moorage.solvers.servers.vacancies import emptiest, first_vacant, with_new_servers
-from moorage.state.fixed import to_fixed
-from moorage.state.servers import ServersLedger, as_replicas
+from moorage.state.servers import ServerSet
 from moorage.state.servers.names import natural_order
 
 
-class FirstFit(Policy[ServersLedger, App, Replicas]):
+class FirstFit(SetPolicy):
     """The first vacant pair of servers by name, or set of `replicas` if that is more. No guarantee.
 
     This is the inner loop of Robust First Fit, with the number of copies fixed and no sorting.
     """
 
-    def choose(self, arrival: App, now_s: float) -> Replicas | None:
-        ledger, size = self.ledger, to_fixed(arrival.size)
-        if size > ledger.capacity:
-            return None
+    def place_one(self, size: int) -> ServerSet:
+        ledger = self.ledger
         copies = ledger.census.shared_copies
         by_name = sorted(ledger.with_room(size), key=natural_order)
-        return as_replicas(
+        return (
             first_vacant(ledger, combinations(by_name, copies))
             # The search by name may have stopped at its work limit, short of the newest servers.
             or first_vacant(ledger, combinations(emptiest(ledger, size), copies))
             or with_new_servers(ledger, by_name, copies)
         )
+
+
+class RobustFirstFit(FirstFit):
+    """Algorithm 3 of Christman et al., a 2-approximation, for a batch in an empty pool.
+
+    The paper has no apps that are already placed. Beside those, it is first fit, largest first.
+    """
+
+    def place_all(self, apps: Sequence[App]) -> list[ServerSet]:
+        ledger = self.ledger
+        if ledger.live:
+            return one_by_one(ledger, apps, self.place_one)
+        assignment = robust_first_fit(sizes_of(apps), ledger.capacity, ledger.replicas)
+        return on_new_servers(ledger, assignment)

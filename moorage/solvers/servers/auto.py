@@ -1,0 +1,40 @@
+"""The default policy."""
+
+from collections.abc import Iterator, Sequence
+
+from moorage.events.servers import App
+from moorage.solvers.servers.base import SetPolicy, on_new_servers, one_by_one, sizes_of
+from moorage.solvers.servers.best_fit import best_fit, copies_for
+from moorage.solvers.servers.exact import uniform
+from moorage.solvers.servers.robust_first_fit import robust_first_fit
+from moorage.solvers.servers.squeeze import Squeeze
+from moorage.state.servers import ServerSet
+
+
+class Auto(SetPolicy):
+    """Best fit, with as many copies as make the fewest servers. Online it has no proof.
+
+    A batch takes the best of several assignments, then tries to squeeze onto fewer servers. In an
+    empty pool it therefore never needs more than Robust First Fit or the exact algorithms.
+    """
+
+    def place_one(self, size: int) -> ServerSet:
+        return best_fit(self.ledger, size, copies_for(self.ledger, 1, size))
+
+    def place_all(self, apps: Sequence[App]) -> list[ServerSet]:
+        best = min(self._constructions(apps), key=self._opened)
+        return Squeeze(self.ledger, sizes_of(apps)).below(self._opened(best)) or best
+
+    def _opened(self, sets: Sequence[ServerSet]) -> int:
+        return sum(server not in self.ledger.load for server in set[str]().union(*sets))
+
+    def _constructions(self, apps: Sequence[App]) -> Iterator[list[ServerSet]]:
+        ledger, sizes = self.ledger, sizes_of(apps)
+        sharers = [size for size in sizes if not ledger.census.is_loner(size)]
+        copies = copies_for(ledger, len(sharers), sum(sharers))
+        yield one_by_one(ledger, apps, lambda size: best_fit(ledger, size, copies))
+        # A server to itself is the best place for a batch of one, but not for a stream of them.
+        replicas = ledger.census.shared_copies if ledger.live else ledger.replicas
+        yield on_new_servers(ledger, robust_first_fit(sizes, ledger.capacity, replicas))
+        slots = ledger.capacity // sizes[0] if sizes[0] else len(sizes)
+        yield on_new_servers(ledger, uniform(len(sizes), slots, replicas))
