@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: run serve install test lint chaos broker lock
+
+run: $(INSTALLED)  ## Stream a generated log through the embedded daemon, show the result, exit
+	@$(BIN)/python examples/demo.py
+
+serve: $(INSTALLED)  ## The same, but keep the daemon running
+	@$(BIN)/python examples/demo.py --keep
+
+install: $(INSTALLED)  ## Build .venv
+
+test: lint  ## Every check
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+chaos: $(INSTALLED)  ## At least 200 seeded faults against real daemons and brokers
+	$(BIN)/python -m tests.chaos.campaign --faults 200
+
+broker: $(INSTALLED)  ## A real Kafka on 127.0.0.1:19092
+	@$(BIN)/python -m tests.support.broker
+
+lock: $(INSTALLED)  ## Pin the newest versions that pyproject.toml allows
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 --upgrade \
+		--quiet --no-annotate --custom-compile-command "make lock" --output-file requirements.lock
+
+$(INSTALLED): pyproject.toml requirements.lock $(wildcard setup.py moorage/*/*/*.c)
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Moorage needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --editable .
+	@touch $@

@@ -1,0 +1,36 @@
+"""Reading a whole stream through a gateway."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from moorage.daemon.log import Cursor, Gateway, LogError, Stream
+
+_WAIT_S = 0.2
+_NEW_PARTITIONS_EVERY_S = 10.0
+# Longer than Kafka takes to abort the open transaction of a daemon that died.
+_PATIENCE_S = 90.0
+
+
+def read_until(
+    gateway: Gateway, stream: Stream, start: Cursor, end: Cursor
+) -> Iterator[Sequence[bytes]]:
+    """Pages up to `end`, or a little beyond, one partition after another."""
+    for partition, offset in sorted(start.items()):
+        deadline_s = time.monotonic() + _PATIENCE_S
+        while offset < end[partition]:
+            lines, cursor = gateway.read(stream, {partition: offset}, _WAIT_S)
+            yield lines
+            if cursor[partition] > offset:
+                offset, deadline_s = cursor[partition], time.monotonic() + _PATIENCE_S
+            elif time.monotonic() > deadline_s:
+                raise LogError(f"partition {partition} of the {stream} is stuck at offset {offset}")
+
+
+def follow(gateway: Gateway, stream: Stream, cursor: Cursor) -> Iterator[Sequence[bytes]]:
+    """Pages without end, taking in partitions as they are added."""
+    while True:
+        deadline_s = time.monotonic() + _NEW_PARTITIONS_EVERY_S
+        while time.monotonic() < deadline_s:
+            lines, cursor = gateway.read(stream, cursor, _WAIT_S)
+            yield lines
+        cursor = {**gateway.bounds(stream)[0], **cursor}

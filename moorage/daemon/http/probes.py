@@ -1,0 +1,28 @@
+"""Metrics and probes. They run on the event loop, so requests that wait cannot crowd them out."""
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from moorage.daemon.http.lookup import TheFleet
+
+router = APIRouter(default_response_class=PlainTextResponse)
+
+
+@router.get("/metrics")
+async def metrics(fleet: TheFleet) -> Response:
+    """Prometheus metrics."""
+    return Response(generate_latest(fleet.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+@router.get("/healthz")
+async def healthz(fleet: TheFleet) -> Response:
+    """Fails only where a restart would help."""
+    return PlainTextResponse("ok\n") if fleet.alive() else PlainTextResponse("a shard died\n", 503)
+
+
+@router.get("/readyz")
+async def readyz(fleet: TheFleet) -> Response:
+    """Succeeds once every shard held here is serving; otherwise says what is not."""
+    troubles = fleet.troubles()
+    return PlainTextResponse("\n".join(troubles or ["ok"]) + "\n", 503 if troubles else 200)

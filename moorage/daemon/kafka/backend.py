@@ -1,0 +1,43 @@
+"""The Kafka back end."""
+
+from collections.abc import Mapping
+
+from moorage.daemon.kafka.clients import Clients
+from moorage.daemon.kafka.gateway import KafkaGateway
+from moorage.daemon.kafka.membership import Membership
+from moorage.daemon.kafka.shard_log import KafkaLog
+from moorage.daemon.kafka.topics import Topics
+from moorage.daemon.log import Gateway, ShardLog
+from moorage.daemon.settings import DaemonSettings
+
+_SNAPSHOT_MAX_AGE_S = 3600.0
+
+
+class KafkaBackend:
+    def __init__(self, settings: DaemonSettings, url: str) -> None:
+        clients = Clients(settings)
+        self._topics = Topics(clients)
+        self.gateway: Gateway = KafkaGateway(self._topics)
+        try:
+            with clients.errors("join the consumer group"):
+                self._snapshot_max_age_s = min(_SNAPSHOT_MAX_AGE_S, self._topics.check() / 4)
+                self._membership = Membership(self._topics, url, settings.session_timeout_s)
+        except BaseException:
+            self.gateway.close()
+            raise
+
+    def assigned(self) -> Mapping[int, int] | None:
+        return self._membership.tenures
+
+    def open(self, partition: int) -> ShardLog:
+        return KafkaLog(self._topics, self._membership, partition, self._snapshot_max_age_s)
+
+    def home(self, pool: str) -> int:
+        return self._topics.home(pool)
+
+    def peers(self) -> Mapping[int, str]:
+        return self._membership.peers()
+
+    def close(self) -> None:
+        self._membership.close()
+        self.gateway.close()

@@ -1,0 +1,129 @@
+"""kafka-python's clients, configured alike and guarded against waiting for ever."""
+
+import ssl
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from threading import Thread
+from typing import Any, TypeVar
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaError
+
+from moorage.daemon.log import LogError
+from moorage.daemon.settings import Connection
+from moorage.events import limits
+
+T = TypeVar("T")
+
+RECORD_OVERHEAD_BYTES = 64 * 2**10
+
+
+class Clients:
+    def __init__(self, settings: Connection) -> None:
+        self.settings = settings
+        self.timeout_s = settings.kafka_timeout_s
+        self.timeout_ms = round(self.timeout_s * 1000)
+        self._common = {
+            "bootstrap_servers": (settings.kafka or "").split(","),
+            "client_id": "moorage",
+            "bootstrap_timeout_ms": self.timeout_ms,
+            "reconnect_backoff_max_ms": 1000,
+            **_security(settings),
+        }
+
+    def admin(self) -> Any:
+        return KafkaAdminClient(**self._common, request_timeout_ms=self.timeout_ms)
+
+    def consumer(self, **overrides: Any) -> Any:
+        config = {
+            "isolation_level": "read_committed",
+            "enable_auto_commit": False,
+            # A missing offset means lost records, which must never be skipped in silence.
+            "auto_offset_reset": "none",
+            "allow_auto_create_topics": False,
+            "max_poll_records": 5000,
+            "fetch_max_wait_ms": 100,
+            "metrics_enabled": False,
+        }
+        return KafkaConsumer(**self._common | config | overrides)
+
+    def producer(self, **overrides: Any) -> Any:
+        config = {
+            "acks": -1,
+            "enable_idempotence": True,
+            "allow_auto_create_topics": False,
+            "batch_size": 256 * 2**10,
+            # Every send ends with a flush, so lingering only makes fuller batches.
+            "linger_ms": 50,
+            "max_request_size": limits.MAX_DECISION_BYTES + RECORD_OVERHEAD_BYTES,
+            "max_block_ms": self.timeout_ms,
+            # A transaction that follows another at once is told to retry, and waits this long.
+            "retry_backoff_ms": 5,
+            "metrics_enabled": False,
+        }
+        return KafkaProducer(**self._common | config | overrides)
+
+    def within_timeout(self, what: str, work: Callable[[], T]) -> T:
+        """Several client calls have no timeout. On expiry the outcome of `work` is unknown."""
+        outcome: Future[T] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(work())
+            except Exception as error:
+                outcome.set_exception(error)
+
+        Thread(target=run, name="kafka-call", daemon=True).start()
+        with self.errors(what):
+            try:
+                return outcome.result(self.timeout_s)
+            except TimeoutError:
+                raise KafkaError(f"no answer in {self.timeout_s:g} s") from None
+
+    @contextmanager
+    def errors(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except (KafkaError, OSError) as error:
+            cause = str(error).removeprefix("KafkaError: ")
+            raise LogError(f"cannot {what} (Kafka at {self.settings.kafka}): {cause}") from error
+
+
+def deliver(producer: Any, sent: list[Any], timeout_s: float) -> None:
+    """Flush, and raise if any record failed. Neither `flush` nor a commit reports that."""
+    producer.flush(timeout_s)
+    for future in sent:
+        if not future.succeeded():
+            raise future.exception or KafkaError("a record was not acknowledged")
+
+
+def discard(producer: Any) -> None:
+    """Close a producer without sending what it still holds."""
+    # `close` flushes first, and when that fails it leaves the sender retrying for ever.
+    producer._sender.force_close()
+    with suppress(KafkaError):
+        producer.close(timeout=0)
+
+
+def _security(settings: Connection) -> dict[str, Any]:
+    config: dict[str, Any] = {"security_protocol": settings.security_protocol}
+    if settings.security_protocol.endswith("SSL"):
+        config["ssl_context"] = _tls_context(settings)
+    if settings.sasl_username and settings.sasl_password:
+        config["sasl_mechanism"] = settings.sasl_mechanism
+        config["sasl_plain_username"] = settings.sasl_username
+        config["sasl_plain_password"] = settings.sasl_password.get_secret_value()
+    return config
+
+
+def _tls_context(settings: Connection) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ssl_cafile)
+        if settings.ssl_certfile:
+            # An empty password, because with none OpenSSL would prompt on the terminal.
+            password = settings.ssl_password.get_secret_value() if settings.ssl_password else ""
+            context.load_cert_chain(settings.ssl_certfile, settings.ssl_keyfile, password)
+    except OSError as error:
+        raise LogError(f"cannot load the TLS files; check them and ssl_password: {error}") from None
+    return context

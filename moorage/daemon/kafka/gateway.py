@@ -1,0 +1,130 @@
+"""Producing events to their pools' partitions, and reading either stream back."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from threading import Lock
+from typing import Any
+
+from kafka import TopicPartition
+
+from moorage.daemon.kafka.clients import deliver, discard
+from moorage.daemon.kafka.topics import Topics
+from moorage.daemon.log import (
+    ANSWER_TIMEOUT_S,
+    Cursor,
+    Entry,
+    Page,
+    Stream,
+    Unconfirmed,
+    read_decision,
+)
+from moorage.daemon.recording import recorded_line
+from moorage.events.parsing import peek
+
+
+class KafkaGateway:
+    """Safe to share between threads."""
+
+    def __init__(self, topics: Topics) -> None:
+        self._topics, self._clients = topics, topics.clients
+        self._producer: Any = None
+        self._producing = Lock()
+        self._idle_consumers: list[Any] = []
+
+    def append(self, records: Sequence[bytes]) -> None:
+        self._produce(records)
+
+    def submit(self, records: Sequence[bytes]) -> list[bytes]:
+        with self._clients.errors("find the end of the decisions"):
+            shards = [TopicPartition(self._topics.decisions, n) for n in range(self._topics.shards)]
+            cursor: Cursor = {key.partition: end for key, end in self._topics.ends(shards).items()}
+        places = self._produce(records)
+        answers: dict[tuple[int, int | None], bytes] = {}
+        wanted, deadline_s = set(places), time.monotonic() + ANSWER_TIMEOUT_S
+        cursor = {partition: cursor[partition] for partition, _ in wanted}
+        while len(answers) < len(wanted):
+            if time.monotonic() > deadline_s:
+                raise Unconfirmed
+            found, cursor = self._fetch(self._topics.decisions, cursor, wait_s=1)
+            for record in found:
+                place = record.partition, read_decision(record.value, record.offset).offset
+                if place in wanted:
+                    answers[place] = record.value
+        return [answers[place] for place in places]
+
+    def _produce(self, records: Sequence[bytes]) -> list[tuple[int, int]]:
+        """The partition and offset of each."""
+        with self._producing, self._clients.errors("store the events"):
+            producer = self._producer = self._producer or self._clients.producer()
+            try:
+                sent = [self._send(producer, record) for record in records]
+                deliver(producer, sent, self._clients.timeout_s)
+            except Exception:
+                self._producer = None
+                discard(producer)
+                raise
+        return [(future.value.partition, future.value.offset) for future in sent]
+
+    def _send(self, producer: Any, record: bytes) -> Any:
+        pool = peek(record).pool
+        key, partition = (pool.encode(), self._topics.home(pool)) if pool else (None, 0)
+        return producer.send(self._topics.events, record, key=key, partition=partition)
+
+    def bounds(self, stream: Stream) -> tuple[Cursor, Cursor]:
+        with self._clients.errors(f"find the {stream}"):
+            partitions = self._topics.partitions(self._topic(stream))
+            starts, ends = self._topics.starts(partitions), self._topics.ends(partitions)
+        return (
+            {key.partition: starts[key] for key in partitions},
+            {key.partition: ends[key] for key in partitions},
+        )
+
+    def read(self, stream: Stream, cursor: Cursor, wait_s: float) -> Page:
+        records, cursor = self._fetch(self._topic(stream), cursor, wait_s)
+        if stream == "decisions":
+            return Page([record.value or b"null" for record in records], cursor)
+        return Page([recorded_line(Entry(r.offset, r.timestamp, r.value)) for r in records], cursor)
+
+    def _topic(self, stream: Stream) -> str:
+        return self._topics.events if stream == "events" else self._topics.decisions
+
+    def _fetch(self, topic: str, cursor: Cursor, wait_s: float) -> tuple[list[Any], Cursor]:
+        offsets = {TopicPartition(topic, number): offset for number, offset in cursor.items()}
+        with self._clients.errors(f"read {topic}"), self._consumer() as consumer:
+            if consumer.assignment() != offsets.keys():
+                consumer.assign(list(offsets))
+                unmoved = {}
+            else:
+                unmoved = {key: consumer.position(key, 0) for key in offsets}
+            for key, offset in offsets.items():
+                if unmoved.get(key) != offset:  # a seek would throw away what is prefetched
+                    consumer.seek(key, offset)
+            batches = consumer.poll(wait_s * 1000)
+            reached = {
+                key.partition: batches[key][-1].offset + 1
+                if key in batches
+                else consumer.position(key, 0) or offset
+                for key, offset in offsets.items()
+            }
+        return [record for batch in batches.values() for record in batch], reached
+
+    @contextmanager
+    def _consumer(self) -> Iterator[Any]:
+        try:
+            consumer = self._idle_consumers.pop()
+        except IndexError:
+            consumer = self._clients.consumer(fetch_max_wait_ms=20)
+        try:
+            yield consumer
+        except BaseException:
+            consumer.close()
+            raise
+        self._idle_consumers.append(consumer)
+
+    def close(self) -> None:
+        if self._producer is not None:
+            discard(self._producer)
+        while self._idle_consumers:
+            self._idle_consumers.pop().close()
+        self._topics.close()

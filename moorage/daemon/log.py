@@ -1,0 +1,130 @@
+"""What the daemon needs of a durable log. Kafka and SQLite each provide it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple, Protocol
+
+from moorage.events.decision import Decision
+from moorage.state.errors import RecoveryError
+
+Stream = Literal["events", "decisions"]
+Cursor = Mapping[int, int]  # the next offset to read, by partition
+
+SNAPSHOTS_KEPT = 2
+ANSWER_TIMEOUT_S = 300.0
+
+
+class LogError(Exception):
+    """The log cannot be reached or written. The message says why, in a user's terms."""
+
+
+class Unconfirmed(LogError):
+    def __init__(self) -> None:
+        super().__init__("the events were taken, but not all were decided in time")
+
+
+class Entry(NamedTuple):
+    offset: int
+    timestamp_ms: int
+    value: bytes | None
+
+    @property
+    def timestamp_s(self) -> float:
+        return self.timestamp_ms / 1000
+
+
+class Position(NamedTuple):
+    """Where a shard stands in both streams. Kafka's transaction markers make the two differ."""
+
+    events: int = 0
+    decisions: int = 0
+
+
+class Checkpoint(NamedTuple):
+    position: Position
+    snapshot: bytes
+    saved_s: float
+
+
+class Page(NamedTuple):
+    lines: Sequence[bytes]
+    cursor: Cursor
+
+
+def read_decision(stored: bytes | None, offset: int) -> Decision:
+    try:
+        return Decision.from_json(stored or b"")
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise RecoveryError(f"the decision stored at offset {offset} is not a decision") from None
+
+
+class ShardLog(Protocol):
+    """One shard's log, for its only writer. After any error it must be closed and opened anew."""
+
+    # An unchanged shard is snapshotted again at this age, lest retention take its only copy.
+    snapshot_max_age_s: float
+
+    def checkpoints(self) -> Sequence[Checkpoint]:
+        """The stored snapshots, newest first. They may be damaged."""
+
+    def history(self, start: Position) -> Iterator[tuple[Entry, Decision]]:
+        """Each committed decision from `start`, with its event; then the log is ready to go on.
+
+        Raises `RecoveryError` if any of them is gone.
+        """
+
+    def pending(self, timeout_s: float) -> Sequence[Entry]:
+        """The next undecided events, waiting for some if there are none."""
+
+    def commit(self, decisions: Sequence[Decision]) -> None:
+        """Durably answer the first pending events, all or none."""
+
+    def position(self) -> Position: ...
+
+    def lag(self) -> int: ...
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Store a snapshot. Unlike the rest, this is called from another thread."""
+
+    def close(self) -> None: ...
+
+
+class Gateway(Protocol):
+    """The whole log as a client sees it."""
+
+    def append(self, records: Sequence[bytes]) -> None:
+        """Store events durably."""
+
+    def submit(self, records: Sequence[bytes]) -> list[bytes]:
+        """Store events, and wait for their decisions."""
+
+    def bounds(self, stream: Stream) -> tuple[Cursor, Cursor]:
+        """Where the stream now starts and ends."""
+
+    def read(self, stream: Stream, cursor: Cursor, wait_s: float) -> Page:
+        """The next records of the cursor's partitions, each as one line of JSON."""
+
+    def close(self) -> None: ...
+
+
+class Backend(Protocol):
+    """The log as one daemon sees it."""
+
+    @property
+    def gateway(self) -> Gateway: ...
+
+    def assigned(self) -> Mapping[int, int] | None:
+        """This daemon's shards, or None until that is known.
+
+        Each has a tenure number, which changes if another daemon may have held it meanwhile.
+        """
+
+    def open(self, partition: int) -> ShardLog:
+        """Take a shard over, shutting out any earlier writer."""
+
+    def home(self, pool: str) -> int:
+        """The one shard on which a pool may live."""
+
+    def peers(self) -> Mapping[int, str]:
+        """The URL of the daemon that holds each shard held elsewhere."""
+
+    def close(self) -> None: ...

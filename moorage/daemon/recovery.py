@@ -1,0 +1,51 @@
+"""Rebuilds a shard's engine from its newest sound snapshot and the decisions published since."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import structlog
+
+from moorage.daemon.log import Checkpoint, Position, ShardLog
+from moorage.handlers.engine import Engine
+from moorage.state.errors import RecoveryError
+from moorage.state.snapshot import NewerFormatError
+
+logger = structlog.get_logger()
+
+
+class Abandoned(Exception):
+    """The shard was told to stop while it was recovering."""
+
+
+class Recovered(NamedTuple):
+    checkpoint: Checkpoint | None
+    applied: int
+
+
+def recover(engine: Engine, log: ShardLog, stopping: Callable[[], bool]) -> Recovered:
+    checkpoint = _restore_newest(engine, log)
+    applied = 0
+    for entry, decision in log.history(checkpoint.position if checkpoint else Position()):
+        if stopping():
+            raise Abandoned
+        if decision.offset != entry.offset:
+            raise RecoveryError(
+                f"the event at offset {entry.offset} is followed by the decision for offset "
+                f"{decision.offset}: records are missing, or another program wrote decisions"
+            )
+        engine.apply(entry.value, decision, timestamp=entry.timestamp_s)
+        applied += 1
+    return Recovered(checkpoint, applied)
+
+
+def _restore_newest(engine: Engine, log: ShardLog) -> Checkpoint | None:
+    for checkpoint in log.checkpoints():
+        try:
+            engine.restore(checkpoint.snapshot)
+        except NewerFormatError:
+            raise
+        except RecoveryError as damage:
+            logger.error("snapshot_skipped", offset=checkpoint.position.events, cause=str(damage))
+        else:
+            return checkpoint
+    return None

@@ -1,0 +1,101 @@
+"""A shard's committed state, as other threads may see it."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from threading import Lock
+
+from moorage.events.decision import Decision
+from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.pool import PoolStatus
+
+RECENT_DECISIONS = 50
+_FIGURES_INTERVAL_S = 0.5
+
+
+class Unavailable(Exception):
+    """The shard is recovering, or busy for too long."""
+
+
+class View:
+    """Readers of the engine wait for a commit. `statuses` and the recent lists never wait."""
+
+    def __init__(self) -> None:
+        self.statuses: dict[str, PoolStatus] = {}
+        self.recent: deque[tuple[float, Decision]] = deque(maxlen=RECENT_DECISIONS)
+        self.refused: deque[tuple[float, Decision]] = deque(maxlen=RECENT_DECISIONS)
+        self._engine: Engine | None = None
+        self._lock = Lock()
+        # Locks are not fair. A reader holds this while it waits, so a busy shard lets it in.
+        self._queue = Lock()
+        self._stale: set[str | None] = set()
+        self._next_figures_s = 0.0
+
+    def show(self, engine: Engine) -> None:
+        self.statuses = {pool: engine.status(pool) for pool in engine.pools()}
+        self._engine = engine
+
+    def hide(self) -> None:
+        self._engine, self.statuses = None, {}
+
+    @contextmanager
+    def reading(self, timeout_s: float = 30.0) -> Iterator[Engine]:
+        if not self._queue.acquire(timeout=timeout_s):
+            raise Unavailable("the shard is busy")
+        try:
+            if not self._lock.acquire(timeout=timeout_s):
+                raise Unavailable("the shard is busy")
+        finally:
+            self._queue.release()
+        try:
+            if self._engine is None:
+                raise Unavailable("the shard is recovering")
+            yield self._engine
+        finally:
+            self._lock.release()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Keep readers out. If the work inside fails, they never see what it left behind."""
+        with self._queue:
+            self._lock.acquire()
+        try:
+            yield
+        except BaseException:
+            self.hide()
+            raise
+        finally:
+            self._lock.release()
+
+    def current(self) -> list[PoolStatus]:
+        """Figures as of the last commit, or the slightly older ones if the shard is busy."""
+        with suppress(Unavailable), self.reading(timeout_s=_FIGURES_INTERVAL_S) as engine:
+            self._take_figures(engine)
+        return list(self.statuses.values())
+
+    def note(self, committed: Sequence[Decision]) -> None:
+        now_s = time.time()
+        self._stale.update([decision.pool for decision in committed])
+        self.recent.extend((now_s, decision) for decision in committed[-RECENT_DECISIONS:])
+        for decision in committed:
+            if decision.reason is not None:
+                self.refused.append((now_s, decision))
+            elif decision.items:
+                self.refused.extend((now_s, item) for item in decision.items if item.reason)
+
+    def refresh_statuses(self, engine: Engine) -> None:
+        started_s = time.monotonic()
+        if not self._stale or started_s < self._next_figures_s:
+            return
+        with self.writing():
+            self._take_figures(engine)
+        # However large the pools, their figures take at most a twentieth of the shard's time.
+        spent_s = time.monotonic() - started_s
+        self._next_figures_s = started_s + max(_FIGURES_INTERVAL_S, 20 * spent_s)
+
+    def _take_figures(self, engine: Engine) -> None:
+        pools = registry_of(engine).pools
+        fresh = {name: pools[name].status() for name in self._stale if name and name in pools}
+        self.statuses = self.statuses | fresh
+        self._stale.clear()

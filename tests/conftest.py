@@ -1,0 +1,21 @@
+import uuid
+
+import pytest
+
+
+pytest.register_assert_rewrite("tests.support.contract", "tests.support.daemon")
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    from tests.support.broker import Cluster, has_docker, has_jars
+    from tests.support.needs import need
+
+    need(has_docker() or has_jars(), "Kafka: a Docker engine, or Java 17 and Maven")
+    with Cluster(tmp_path_factory.mktemp("kafka")) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def prefix():
+    return f"test-{uuid.uuid4().hex[:8]}"
