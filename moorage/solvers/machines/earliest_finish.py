@@ -1,18 +1,18 @@
 """The greedy baseline."""
 
-from moorage.events.machines import Job, JobChoice
-from moorage.solvers.policy import Policy
-from moorage.state.machines import MachinesLedger
-from moorage.state.machines.configurations import Configuration
+from moorage.solvers.machines.base import MachinesPolicy
+from moorage.state.distribution import RandomSize
+from moorage.state.machines import MachineState
+
+_DEPTH = 32
 
 
-class EarliestFinish(Policy[MachinesLedger, Job, JobChoice]):
-    """Take the configuration whose busiest machine ends up with the least expected load."""
+class EarliestFinish(MachinesPolicy):
+    """Take the machine or option on which the job is expected to end first.
 
-    def choose(self, arrival: Job, now_s: float) -> JobChoice | None:
-        ways = self.ledger.open_configurations(arrival)
-        return min(ways, key=self._finish).choice if ways else None
+    On unrelated machines the makespan can be m times the optimum. Only the 32 least loaded of each
+    band are compared, which loses nothing where a band has one speed or no more machines than that.
+    """
 
-    def _finish(self, way: Configuration) -> float:
-        machines = self.ledger.machines
-        return max((machines[name].load + load.mean for name, load in way.loads.items()), default=0)
+    def choose_related(self, size: RandomSize) -> MachineState:
+        return min(self.bands.heads(_DEPTH), key=lambda m: self.load(m) + size.mean / m.speed)

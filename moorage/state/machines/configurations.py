@@ -22,6 +22,10 @@ def is_related(job: Job) -> bool:
     return job.sizes is None and job.options is None
 
 
+def is_unsized(job: Job) -> bool:
+    return is_related(job) and job.size is None
+
+
 def on_machine(machine: str, load: RandomSize) -> Configuration:
     return Configuration({"machine": machine}, {machine: load}, load)
 

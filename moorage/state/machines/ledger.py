@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from heapq import nlargest
-from math import fsum, sqrt
+from math import fsum
 from typing import Any
-
-from sortedcontainers import SortedList
 
 from moorage.events import limits
 from moorage.events.control import Extend, Observation
 from moorage.events.machines import Job, JobChoice, Machine, MachinesPool
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.distribution import RandomSize
-from moorage.state.fixed import SCALE, from_fixed, to_fixed
+from moorage.state.fixed import to_fixed
 from moorage.state.ledger import Held, Ledger, Report
-from moorage.state.machines.bands import MachineState, Queue, band_of
+from moorage.state.machines.bound import LeastDemand
 from moorage.state.machines.configurations import (
     Configuration,
     is_related,
@@ -23,6 +21,7 @@ from moorage.state.machines.configurations import (
     of_option,
     on_machine,
 )
+from moorage.state.machines.machine import MachineState
 
 HeldJob = Held[Job, JobChoice]
 
@@ -37,12 +36,8 @@ class MachinesLedger(Ledger[Job, JobChoice]):
     def __init__(self, pool: MachinesPool) -> None:
         super().__init__()
         self.machines: dict[str, MachineState] = {}
-        self.bands: dict[int, Queue] = {}  # the machines that are not drained
         self.total_speed = self.top_speed = 0.0
-        # The least that the live jobs ask for, however they are placed.
-        self._work = 0
-        self._sizes: SortedList[int] = SortedList()  # of related jobs
-        self._peaks: SortedList[float] = SortedList()  # of the others
+        self.least = LeastDemand()
         self._admit_machines(pool.machines)
         self._install(pool.machines)
 
@@ -59,10 +54,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
 
     def _install(self, machines: Sequence[Machine]) -> None:
         for new in machines:
-            machine = self.machines[new.id] = MachineState(new.id, len(self.machines), new.speed)
-            if band_of(new.speed) not in self.bands:
-                self.bands[band_of(new.speed)] = Queue()
-            self.bands[band_of(new.speed)].add(machine)
+            self.machines[new.id] = MachineState(new.id, len(self.machines), new.speed)
             self.total_speed += new.speed
             self.top_speed = max(self.top_speed, new.speed)
 
@@ -74,13 +66,6 @@ class MachinesLedger(Ledger[Job, JobChoice]):
 
     def has_target(self, name: str) -> bool:
         return name in self.machines
-
-    def set_drained(self, target: str, drained: bool) -> None:
-        machine = self.machines[target]
-        if drained != (target in self.drained):
-            queue = self.bands[band_of(machine.speed)]
-            (queue.remove if drained else queue.add)(machine)
-        super().set_drained(target, drained)
 
     def _no_machine(self, field: str, name: str) -> str:
         return f"{field}: the pool has no machine {name!r}{suggestion(name, self.machines)}"
@@ -128,8 +113,9 @@ class MachinesLedger(Ledger[Job, JobChoice]):
 
     def find(self, arrival: Job) -> JobChoice | Reason:
         if is_related(arrival):
-            for machine in self.heads():
-                return {"machine": machine.name}
+            for name in self.machines:
+                if name not in self.drained:
+                    return {"machine": name}
             nearest = [next(iter(self.machines))]
         else:
             ways = listed(arrival)
@@ -138,18 +124,6 @@ class MachinesLedger(Ledger[Job, JobChoice]):
                 return best.choice
         message = f"every way to run the job needs a drained machine, such as {nearest[0]!r}"
         return reason(Rejected.DRAINED, message, at=nearest[0])
-
-    def heads(self) -> list[MachineState]:
-        """The least loaded machines of each band of speeds."""
-        return [machine for queue in self.bands.values() for machine in queue.heads()]
-
-    def open_configurations(self, job: Job) -> list[Configuration]:
-        """Every way to run a job that avoids drained machines."""
-        if not is_related(job):
-            return [way for way in listed(job) if self.drained.isdisjoint(way.loads)]
-        size = RandomSize.of(job.size or 0.0)
-        usable = (machine for name, machine in self.machines.items() if name not in self.drained)
-        return [on_machine(machine.name, size.over(machine.speed)) for machine in usable]
 
     def configuration(
         self, job: Job, choice: JobChoice, observed: Observation | None = None
@@ -170,58 +144,29 @@ class MachinesLedger(Ledger[Job, JobChoice]):
 
     def _shift_related(self, held: HeldJob, sign: int) -> None:
         machine = self.machines[held.placement["machine"]]
+        machine.jobs += sign
         stated = held.observed if isinstance(held.observed, float) else held.arrival.size
         if stated is None:
-            self._shift(machine, sign, unsized=1)
+            machine.unsized += sign
             return
         size = RandomSize.of(stated)
-        work = to_fixed(size.mean)
-        self._shift(machine, sign, work=work, deviation=size.deviation / machine.speed)
-        self._work += sign * work
-        (self._sizes.add if sign > 0 else self._sizes.remove)(work)
+        machine.work += sign * to_fixed(size.mean)
+        machine.variance += sign * to_fixed(size.deviation) ** 2
+        machine.settle()
+        self.least.shift_related(to_fixed(size.mean), sign)
 
     def _shift_listed(self, held: HeldJob, sign: int) -> None:
         taken = self.configuration(held.arrival, held.placement, held.observed)
         for name, load in taken.loads.items():
-            direct = to_fixed(load.mean)
-            self._shift(self.machines[name], sign, direct=direct, deviation=load.deviation)
+            machine = self.machines[name]
+            machine.jobs += sign
+            machine.direct += sign * to_fixed(load.mean)
+            machine.variance += sign * to_fixed(load.deviation * machine.speed) ** 2
+            machine.settle()
         ways = [taken, *(way for way in listed(held.arrival) if way.choice != taken.choice)]
-        self._work += sign * to_fixed(min(map(self._work_of, ways)))
-        peak = min(max((load.mean for load in way.loads.values()), default=0.0) for way in ways)
-        (self._peaks.add if sign > 0 else self._peaks.remove)(peak)
-
-    def _work_of(self, way: Configuration) -> float:
-        return fsum([load.mean * self.machines[name].speed for name, load in way.loads.items()])
-
-    def _shift(
-        self,
-        machine: MachineState,
-        sign: int,
-        *,
-        unsized: int = 0,
-        work: int = 0,
-        direct: int = 0,
-        deviation: float = 0.0,
-    ) -> None:
-        queue = None if machine.name in self.drained else self.bands[band_of(machine.speed)]
-        if queue is not None:
-            queue.remove(machine)
-        machine.jobs += sign
-        machine.unsized += sign * unsized
-        machine.work += sign * work
-        machine.direct += sign * direct
-        machine.variance += sign * to_fixed(deviation) ** 2
-        machine.settle()
-        if queue is not None:
-            queue.add(machine)
-
-    def bound(self) -> float:
-        """A makespan that no placement of the live jobs could beat."""
-        return max(
-            from_fixed(self._work) / self.total_speed,
-            from_fixed(self._sizes[-1]) / self.top_speed if self._sizes else 0.0,
-            self._peaks[-1] if self._peaks else 0.0,
-        )
+        means = [{name: to_fixed(load.mean) for name, load in w.loads.items()} for w in ways]
+        work = min(sum(x * self.machines[name].speed for name, x in m.items()) for m in means)
+        self.least.shift_listed(round(work), min(max(m.values(), default=0) for m in means), sign)
 
     def report(self) -> Report:
         machines = self.machines.values()
@@ -231,7 +176,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         return Report(
             objective="makespan",
             value=makespan,
-            bound=min(self.bound(), makespan),
+            bound=min(self.least.makespan(self.total_speed, self.top_speed), makespan),
             maximise=False,
             use=min(work / room, 1.0) if room else 0.0,
             headroom=max(room - work, 0.0),
@@ -245,7 +190,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
                     "id": machine.name,
                     "speed": machine.speed,
                     "load": machine.load,
-                    "deviation": sqrt(machine.variance) / SCALE,
+                    "deviation": machine.deviation,
                     "jobs": machine.jobs,
                     "unsized": machine.unsized,
                 }

@@ -81,7 +81,17 @@ class Graph:
     def shortest(self, source: str, sink: str, length: Length) -> Path | None:
         return self.tree(source, length, until=sink).path_to(sink)
 
-    def tree(self, source: str, length: Length, until: str | None = None) -> Tree:
+    def bottleneck(self, source: str, sink: str, length: Length) -> float:
+        """The least, over all paths, of a path's longest link; `inf` if there is no path."""
+        return self.tree(source, length, until=sink, join=max).distance.get(sink, inf)
+
+    def tree(
+        self,
+        source: str,
+        length: Length,
+        until: str | None = None,
+        join: Callable[[float, float], float] = operator.add,
+    ) -> Tree:
         """Dijkstra's algorithm, with ties going to fewer hops. Only `length` can close a link."""
         tree = Tree({}, {})
         settled, best = tree.distance, {source: (0.0, 0)}
@@ -97,7 +107,7 @@ class Graph:
                 break
             for neighbour, link in self.leaving[node].items():
                 if neighbour not in settled:
-                    label = (distance + length(link), hops + 1)
+                    label = (join(distance, length(link)), hops + 1)
                     if label < best.get(neighbour, (inf, 0)):
                         best[neighbour] = label
                         heappush(heap, (*label, link.number, neighbour))

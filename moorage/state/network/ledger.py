@@ -14,15 +14,21 @@ from moorage.state.distribution import RandomSize
 from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.ledger import Held, Ledger, Report
 from moorage.state.network.bound import cut_bound
-from moorage.state.network.graph import Graph, route_of
+from moorage.state.network.graph import Graph, LinkState, route_of
 
 HeldFlow = Held[Flow, Route]
 
 _DESCRIBED_LINKS = 2_000
+# Each flow costs a search of the links. This many steps take about half a minute.
+MAX_BATCH_FLOWS_TIMES_LINKS = 20_000_000
 
 
 def size_of(held: HeldFlow) -> RandomSize:
     return RandomSize.of(held.observed if isinstance(held.observed, float) else held.arrival.size)
+
+
+def _rank(link: LinkState) -> tuple[float, int]:
+    return link.use, -link.number
 
 
 class NetworkLedger(Ledger[Flow, Route]):
@@ -34,7 +40,7 @@ class NetworkLedger(Ledger[Flow, Route]):
         super().__init__()
         self.graph = Graph()
         self.demands: dict[str, dict[str, int]] = {}  # by source and sink; none is zero
-        self._peak: float | None = 0.0  # None once the busiest link has lost traffic
+        self._busiest: LinkState | None = None  # None once that link has lost traffic
         self._admit_links(pool.links)
         for link in pool.links:
             self.graph.add(link)
@@ -74,6 +80,14 @@ class NetworkLedger(Ledger[Flow, Route]):
             if node not in nodes:
                 message = f"{field}: no link touches a node {node!r}{suggestion(node, nodes)}"
                 raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field=field)
+
+    def admit_batch(self, arrivals: Sequence[Flow]) -> None:
+        most = MAX_BATCH_FLOWS_TIMES_LINKS // len(self.graph.links)
+        if sum(flow.pin is None for flow in arrivals) > most:
+            message = (
+                f"items: a network of this size takes at most {most} unpinned flows in a batch"
+            )
+            raise InvalidEvent(Invalid.TOO_LARGE, message, field="items")
 
     def admit_observation(self, held: HeldFlow, size: Observation) -> None:
         if isinstance(size, dict):
@@ -117,13 +131,13 @@ class NetworkLedger(Ledger[Flow, Route]):
     def _shift(self, held: HeldFlow, sign: int) -> None:
         amount, path = sign * to_fixed(size_of(held).mean), self.graph.along(held.placement)
         for link in path:
-            if amount < 0 and link.use == self._peak:
-                self._peak = None
             link.flows += sign
             link.traffic += amount
             link.use = from_fixed(link.traffic) / link.capacity
-            if self._peak is not None and link.use > self._peak:
-                self._peak = link.use
+            if amount < 0 and link is self._busiest:
+                self._busiest = None
+            elif self._busiest is not None and _rank(link) > _rank(self._busiest):
+                self._busiest = link
         if amount and path:
             source, sink = held.arrival.source, held.arrival.sink
             sinks = self.demands.setdefault(source, {})
@@ -134,19 +148,18 @@ class NetworkLedger(Ledger[Flow, Route]):
                 del self.demands[source]
 
     @property
-    def peak(self) -> float:
-        """The use of the busiest link."""
-        if self._peak is None:
-            self._peak = max(link.use for link in self.graph.links)
-        return self._peak
+    def busiest(self) -> LinkState:
+        if self._busiest is None:
+            self._busiest = max(self.graph.links, key=_rank)
+        return self._busiest
 
     def report(self) -> Report:
-        links = self.graph.links
+        links, peak = self.graph.links, self.busiest.use
         traffic = from_fixed(sum(link.traffic for link in links))
         return Report(
             objective="peak_link_use",
-            value=self.peak,
-            bound=min(cut_bound(self.graph, self.demands, self.peak), self.peak),
+            value=peak,
+            bound=min(cut_bound(self.graph, self.demands, peak), peak),
             maximise=False,
             use=traffic / fsum(link.capacity for link in links),
             headroom=min(link.capacity - from_fixed(link.traffic) for link in links),

@@ -1,0 +1,141 @@
+"""The online algorithm: a soft maximum of the loads, scaled by a guess of the optimum."""
+
+from collections import Counter
+from collections.abc import Iterable
+from math import expm1, inf, log
+from typing import Any
+
+from moorage.solvers.balancing.problem import EXCEPTIONAL, Loads, Problem, add_loads
+from moorage.solvers.policy import L, Policy
+from moorage.state.fixed import from_fixed, to_fixed
+from moorage.state.ledger import A, Held, P
+
+BASE = 1.5
+_LEAST_GUESS = 1e-30  # below any load that a size and a speed can make
+_LARGEST_EXPONENT = 1_000  # only loads that the algorithm did not choose come near it
+_REVIEWS_PER_TURNOVER = 4
+
+
+class Phase:
+    """The requests placed under one guess λ of E[OPT], and their load vector in units of τ = 2λ."""
+
+    def __init__(self, guess: float) -> None:
+        self.guess = guess
+        self.threshold = 2 * guess
+        self.loads: Counter[int] = Counter()  # in fixed point, so that releases leave no drift
+        self.members: dict[str, dict[int, int]] = {}
+
+    def add(self, member: str, charge: Loads) -> None:
+        shares = {resource: to_fixed(load / self.threshold) for resource, load in charge.items()}
+        self.members[member] = shares
+        self.loads.update(shares)
+
+    def discard(self, member: str) -> None:
+        self.loads.subtract(self.members.pop(member, {}))
+
+    def level(self, resource: int) -> float:
+        return from_fixed(self.loads.get(resource, 0))
+
+    def increase(self, resource: int, load: float) -> float:
+        """What a load adds to the potential φ(L) = Σ (3/2)^(Lᵢ/τ)."""
+        weight: float = BASE ** min(self.level(resource), _LARGEST_EXPONENT)
+        return weight * expm1(log(BASE) * load / self.threshold)
+
+
+class GuessAndDouble(Policy[L, A, P]):
+    """Algorithm 3, under the guess-and-double scheme of Lemma 2.4.
+
+    While nothing is released, the expected makespan is O(log m) times that of the best adaptive
+    policy. The paper has no releases. Here they leave the load vector, and from time to time the
+    guess comes down to the least at which all that is still live keeps within ℓτ.
+    """
+
+    problem: Problem[A, Any, P]
+
+    def __init__(self, ledger: L, settings: Any) -> None:
+        super().__init__(ledger, settings)
+        self.phase = Phase(_LEAST_GUESS)
+        self._churn = 0  # events since the first release that no review has seen
+
+    @property
+    def ceiling(self) -> float:
+        """The paper's ℓ."""
+        return log(2 * self.problem.resource_count() + 2, BASE)
+
+    def choose(self, arrival: A, now_s: float) -> P | None:
+        request, phase = self.problem.request(arrival), self.phase
+        while phase.guess < inf:
+            placement = self.problem.cheapest(request, phase.threshold, phase.increase)
+            if placement is not None and self._fits(phase, request, placement):
+                return placement
+            phase = self._doubled(phase, request)  # E[OPT] > λ is proved
+        return None
+
+    def _fits(self, phase: Phase, request: Any, placement: P) -> bool:
+        if self.problem.peak(request, placement) > phase.threshold:
+            return False
+        charge = self.problem.charge(request, placement, phase.threshold)
+        levels = (phase.level(r) + load / phase.threshold for r, load in charge.items())
+        return max(levels, default=0.0) <= self.ceiling
+
+    def _doubled(self, phase: Phase, request: Any) -> Phase:
+        return Phase(max(2 * phase.guess, self.problem.least_peak(request)))
+
+    def placed(self, held: Held[A, P]) -> None:
+        super().placed(held)
+        request = self.problem.request(held.arrival)
+        while not self._fits(self.phase, request, held.placement):
+            self.phase = self._doubled(self.phase, request)
+        charge = self.problem.charge(request, held.placement, self.phase.threshold)
+        self.phase.add(held.arrival.id, charge)
+        if self._churn:
+            self._note_churn()
+
+    def released(self, held: Held[A, P]) -> None:
+        super().released(held)
+        self.phase.discard(held.arrival.id)
+        self._note_churn()
+
+    def _note_churn(self) -> None:
+        """A review reads every live placement, so it waits until that is cheap for each event."""
+        self._churn += 1
+        if self._churn * _REVIEWS_PER_TURNOVER >= len(self.ledger.live):
+            self._churn = 0
+            self._review()
+
+    def _review(self) -> None:
+        live = self.ledger.live.values()
+        means: dict[int, float] = {}
+        guess = _LEAST_GUESS
+        for held in live:
+            request = self.problem.request(held.arrival)
+            guess = max(guess, self.problem.peak(request, held.placement) / 2)
+            add_loads(means, self.problem.charge(request, held.placement, inf))
+        # Below this guess the truncated and exceptional parts cannot both fit.
+        guess = max(guess, max(means.values(), default=0.0) / (4 * self.ceiling))
+        while 2 * guess <= self.phase.guess:
+            lower = self._phase_of(guess, live)
+            if max(map(lower.level, [EXCEPTIONAL, *means])) <= self.ceiling:
+                self.phase = lower
+                return
+            guess *= 2
+
+    def _phase_of(self, guess: float, members: Iterable[Held[A, P]]) -> Phase:
+        phase = Phase(guess)
+        for held in members:
+            request = self.problem.request(held.arrival)
+            phase.add(held.arrival.id, self.problem.charge(request, held.placement, 2 * guess))
+        return phase
+
+    def recount(self, guess: float, members: int) -> None:
+        """Rebuild the phase. Its members are always the newest of the live placements."""
+        newest = self.ledger.placed_since(len(self.ledger.live) - members)
+        self.phase = self._phase_of(guess, newest)
+
+    def memory(self) -> Any:
+        return {"guess": self.phase.guess, "members": len(self.phase.members), "churn": self._churn}
+
+    def recall(self, memory: Any) -> None:
+        self._churn = memory["churn"]
+        if memory != self.memory():
+            self.recount(memory["guess"], memory["members"])

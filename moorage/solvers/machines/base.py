@@ -1,0 +1,101 @@
+"""What the policies share: the three job forms, and an index of the machines in service."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from math import sqrt
+from typing import Any
+
+from moorage.events.base import Event
+from moorage.events.control import Drain, Extend
+from moorage.events.machines import Job, JobChoice
+from moorage.solvers.machines.queues import Bands
+from moorage.solvers.policy import Policy
+from moorage.state.distribution import RandomSize
+from moorage.state.machines import HeldJob, MachinesLedger, MachineState
+from moorage.state.machines.configurations import Configuration, is_related, listed
+
+
+class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
+    """A subclass places jobs that have a `size`, and may replace the rules for the other forms."""
+
+    def __init__(self, ledger: MachinesLedger, settings: Any) -> None:
+        super().__init__(ledger, settings)
+        self.bands = Bands(self.weight)
+        for name, machine in ledger.machines.items():
+            if name not in ledger.drained:
+                self.bands.add(machine)
+
+    @staticmethod
+    def weight(machine: MachineState) -> float:
+        """What orders the machines of a band."""
+        return machine.load
+
+    def choose(self, arrival: Job, now_s: float) -> JobChoice | None:
+        if not is_related(arrival):
+            ways = [way for way in listed(arrival) if self.ledger.drained.isdisjoint(way.loads)]
+            return self.choose_listed(ways).choice if ways else None
+        if not self.bands.speeds:
+            return None
+        if arrival.size is None:
+            return {"machine": self.choose_unsized().name}
+        return {"machine": self.choose_related(RandomSize.of(arrival.size)).name}
+
+    @abstractmethod
+    def choose_related(self, size: RandomSize) -> MachineState: ...
+
+    def choose_listed(self, ways: Sequence[Configuration]) -> Configuration:
+        """For `sizes` and `options`: the one whose busiest machine ends up least loaded."""
+        return min(ways, key=self.finish)
+
+    def choose_unsized(self) -> MachineState:
+        """The list rule of Appendix D, which is within O(√m) of the optimum (Lemma D.3)."""
+        return self.least_loaded(self.bands.heads(least_speed=self.fast_enough()))
+
+    def fast_enough(self) -> float:
+        return self.bands.speeds[-1] / sqrt(len(self.bands.speeds))
+
+    def least_loaded(self, machines: Iterable[MachineState]) -> MachineState:
+        return min(machines, key=self.load)
+
+    def load(self, machine: MachineState) -> float:
+        """The expected load, with a job that gave no size counted as a typical one."""
+        if not machine.unsized:
+            return machine.load
+        return machine.load + machine.unsized * self.ledger.least.typical_size() / machine.speed
+
+    def finish(self, way: Configuration) -> float:
+        machines = self.ledger.machines
+        ends = (self.load(machines[name]) + load.mean for name, load in way.loads.items())
+        return max(ends, default=0.0)
+
+    def placed(self, held: HeldJob) -> None:
+        self._follow(held)
+
+    def released(self, held: HeldJob) -> None:
+        self._follow(held)
+
+    def observed(self, before: HeldJob, after: HeldJob) -> None:
+        self._follow(before)
+        if after.arrival.options is not None:
+            self._follow(after)
+
+    def _follow(self, held: HeldJob) -> None:
+        names: Iterable[str]
+        if held.arrival.options is None:
+            names = [held.placement["machine"]]
+        else:
+            names = self.ledger.configuration(held.arrival, held.placement, held.observed).loads
+        for name in names:
+            self.reorder(self.ledger.machines[name])
+
+    def reorder(self, machine: MachineState) -> None:
+        """The machine's load has changed."""
+        self.bands.reorder(machine)
+
+    def changed(self, event: Event) -> None:
+        machines = self.ledger.machines
+        if isinstance(event, Drain):
+            (self.bands.remove if event.type == "drain" else self.bands.add)(machines[event.target])
+        elif isinstance(event, Extend):
+            for new in event.machines or []:
+                self.bands.add(machines[new.id])

@@ -1,0 +1,35 @@
+"""The paper's online algorithm, for every job form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from moorage.events.machines import Job, JobChoice
+from moorage.solvers.balancing.potential import GuessAndDouble
+from moorage.solvers.balancing.relaxation import BATCH_WORK
+from moorage.solvers.machines.earliest_finish import EarliestFinish
+from moorage.solvers.machines.lp_rounding import round_lp
+from moorage.solvers.machines.problem import JobProblem
+from moorage.state.machines import MachinesLedger
+from moorage.state.machines.configurations import is_unsized
+
+
+class Potential(GuessAndDouble[MachinesLedger, Job, JobChoice], EarliestFinish):
+    """Algorithm 3 with each machine a resource: O(log m) times the best adaptive policy.
+
+    It is not adaptive, so it ignores observed sizes. A batch goes to Algorithm 2, or to the
+    Shmoys–Tardos rounding if no job in it has options.
+    """
+
+    def __init__(self, ledger: MachinesLedger, settings: Any) -> None:
+        super().__init__(ledger, settings)
+        self.problem = JobProblem(ledger)
+
+    def choose(self, arrival: Job, now_s: float) -> JobChoice | None:
+        if is_unsized(arrival):
+            return EarliestFinish.choose(self, arrival, now_s)
+        return super().choose(arrival, now_s)
+
+    def plan(self, arrivals: Sequence[Job], now_s: float) -> Sequence[JobChoice | None]:
+        at_random = any(job.options for job in arrivals)
+        plan = round_lp(self.ledger, arrivals, BATCH_WORK, at_random=at_random)
+        return [plan.placements.get(job.id) for job in arrivals]

@@ -1,0 +1,88 @@
+"""A soft maximum of the real loads, as steep as the number of jobs warrants."""
+
+from collections.abc import Sequence
+from math import expm1, inf, log, sqrt
+
+from moorage.solvers.machines.base import MachinesPolicy
+from moorage.state.distribution import RandomSize
+from moorage.state.fixed import from_fixed
+from moorage.state.machines import MachineState
+from moorage.state.machines.configurations import Configuration
+
+_STEEPNESS = 8.0
+_NORM_PER_LOG_MACHINES = 2.0
+_MOST_DEVIATIONS = 3.0
+_UNSIZED_DEVIATION = 0.5  # as a share of the typical size
+_DEPTH = 3  # machines compared in each band
+_NEGLIGIBLE = 1e-100  # a load too small to divide by
+
+
+class SoftMakespan(MachinesPolicy):
+    """Algorithm 3's idea, without its constants and so without its proof.
+
+    A job with a `size` goes where E[Σ exp(θ · load)] grows least. The expectation charges for
+    uncertainty, so doubtful jobs go to fast machines and do not pile up. The steepness θ falls with
+    the root of the jobs per machine, like a learning rate. For `sizes` and `options` a steep rule
+    can be led astray, so those go where the p-norm of the loads grows least, with p = 2 ln(m + 1).
+    """
+
+    @staticmethod
+    def weight(machine: MachineState) -> float:
+        return machine.load + machine.deviation
+
+    def choose_related(self, size: RandomSize) -> MachineState:
+        return self._gentlest(self.bands.heads(_DEPTH), size.mean, size.deviation)
+
+    def choose_unsized(self) -> MachineState:
+        typical = self.ledger.least.typical_size()
+        machines = self.bands.heads(_DEPTH, least_speed=self.fast_enough())
+        return self._gentlest(machines, typical, _UNSIZED_DEVIATION * typical)
+
+    def steepness(self, work: float, jobs: int) -> float:
+        """θ, once this much more work has come in this many jobs."""
+        least, count = self.ledger.least, len(self.bands.speeds)
+        per_machine = (len(least) + jobs) / count
+        mean_load = (from_fixed(least.work) + work) / self.bands.total_speed
+        step = mean_load / per_machine
+        return _STEEPNESS / (step * sqrt(max(per_machine, 1.0))) if step > _NEGLIGIBLE else 1.0
+
+    def _gentlest(
+        self, machines: list[MachineState], mean: float, deviation: float
+    ) -> MachineState:
+        theta = self.steepness(mean, 1)
+
+        def log_growth(machine: MachineState) -> float:
+            before = with_risk(self.load(machine), machine.deviation, theta)
+            added = with_risk(mean / machine.speed, deviation / machine.speed, theta)
+            # A job of no size leaves the order as it is for a tiny one.
+            share = -expm1(-theta * added) or 1 / machine.speed
+            return theta * (before + added) + log(share)
+
+        return min(machines, key=log_growth)
+
+    def choose_listed(self, ways: Sequence[Configuration]) -> Configuration:
+        machines = self.ledger.machines
+        power = _NORM_PER_LOG_MACHINES * log(len(machines) + 1)
+        earliest = min(ways, key=self.finish)
+        if (scale := self.finish(earliest)) < _NEGLIGIBLE:
+            return earliest
+        theta = power / scale
+
+        def growth(way: Configuration) -> float:
+            total = 0.0
+            for name, load in way.loads.items():
+                before = (
+                    with_risk(self.load(machines[name]), machines[name].deviation, theta) / scale
+                )
+                added = with_risk(load.mean, load.deviation, theta) / scale
+                if before + added > 1e6:  # hopeless, and its power might overflow
+                    return inf
+                total += (before + added) ** power - before**power
+            return total
+
+        return min(ways, key=growth)
+
+
+def with_risk(mean: float, deviation: float, theta: float) -> float:
+    """The sure load that weighs as much in E[exp(θ · load)], were the load normal but bounded."""
+    return mean + deviation * min(theta * deviation / 2, _MOST_DEVIATIONS)

@@ -1,0 +1,39 @@
+"""The default policy, and the default offline algorithm."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from moorage.events.network import Flow, Route
+from moorage.solvers.balancing.relaxation import BATCH_WORK, PLAN_WORK
+from moorage.solvers.balancing.rounds import plan_in_rounds
+from moorage.solvers.network.soft_peak import gentlest_route, route_jointly
+from moorage.solvers.offline import Plan, Request
+from moorage.solvers.policy import Policy
+from moorage.state.network import NetworkLedger
+
+
+class Auto(Policy[NetworkLedger, Flow, Route]):
+    """Algorithm 5's potential, steeper and on the real loads, and so without its proof."""
+
+    def choose(self, arrival: Flow, now_s: float) -> Route | None:
+        return gentlest_route(self.ledger, arrival)
+
+    def plan(self, arrivals: Sequence[Flow], now_s: float) -> Sequence[Route | None]:
+        routes = route_jointly(self.ledger, arrivals, BATCH_WORK)
+        return [routes.get(flow.id) for flow in arrivals]
+
+
+def plan_with_hindsight(ledger: NetworkLedger, requests: Sequence[Request[Flow]]) -> Plan[Route]:
+    """`auto`'s batch rule, told each size as it is later observed."""
+
+    def plan_round(ledger: NetworkLedger, some: Sequence[Request[Flow]]) -> Plan[Route]:
+        return Plan(route_jointly(ledger, [_as_known(request) for request in some], PLAN_WORK))
+
+    return plan_in_rounds(ledger, requests, plan_round)
+
+
+def _as_known(request: Request[Flow]) -> Flow:
+    flow = request.arrival
+    if not isinstance(request.observed, float):
+        return flow
+    return replace(flow, size=request.observed)

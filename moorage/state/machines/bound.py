@@ -1,0 +1,37 @@
+"""A lower bound on the makespan, kept up to date as jobs come and go."""
+
+from sortedcontainers import SortedList
+
+from moorage.state.fixed import from_fixed
+
+
+class LeastDemand:
+    """The least that the live jobs ask for, however they are placed. It is in fixed point."""
+
+    def __init__(self) -> None:
+        self.work = 0  # load times speed
+        self._sizes: SortedList[int] = SortedList()  # of jobs with a `size`
+        self._peaks: SortedList[int] = SortedList()  # of jobs with `sizes` or `options`
+
+    def __len__(self) -> int:
+        return len(self._sizes) + len(self._peaks)
+
+    def shift_related(self, size: int, sign: int) -> None:
+        self.work += sign * size
+        (self._sizes.add if sign > 0 else self._sizes.remove)(size)
+
+    def shift_listed(self, work: int, peak: int, sign: int) -> None:
+        self.work += sign * work
+        (self._peaks.add if sign > 0 else self._peaks.remove)(peak)
+
+    def typical_size(self) -> float:
+        """What to assume of a job that gives none. With nothing to compare it to, any will do."""
+        return from_fixed(self.work) / len(self) if self.work else 1.0
+
+    def makespan(self, total_speed: float, top_speed: float) -> float:
+        """All the work must be done, and the largest job must run somewhere."""
+        return max(
+            from_fixed(self.work) / total_speed,
+            from_fixed(self._sizes[-1]) / top_speed if self._sizes else 0.0,
+            from_fixed(self._peaks[-1]) if self._peaks else 0.0,
+        )
