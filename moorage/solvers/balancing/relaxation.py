@@ -101,11 +101,11 @@ class Relaxation(Generic[P]):
             except UnsolvedError:
                 break
             self._work_left -= round_work + master.work(solution)
-            peak, grew = solution.objective * scale, False
+            peak, shares, grew = solution.objective * scale, master.shares(solution), False
             if not (decide_only and peak <= threshold):
                 grew, dual_bound = self._price(master, solution, threshold)
                 bound = max(bound, dual_bound)
-            point = Fractional(threshold, master.shares(solution), peak, bound)
+            point = Fractional(threshold, shares, peak, bound)
             if not grew or peak <= bound * (1 + TOLERANCE) or (decide_only and bound > threshold):
                 break
         return point

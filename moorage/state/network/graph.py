@@ -1,5 +1,6 @@
 """Directed links, and shortest paths over them."""
 
+import operator
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
