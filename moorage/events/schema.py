@@ -10,11 +10,11 @@ from pydantic_core import core_schema
 from moorage.events.decision import Status
 from moorage.events.parsing import EVENT
 from moorage.events.reasons import Invalid, Rejected
-from moorage.events.union import AnyArrival
+from moorage.events.union import AnyArrival, models_in
 
 Schema = dict[str, Any]
 
-_ARRIVALS = get_args(get_args(AnyArrival)[0])
+_ARRIVALS = list(models_in(AnyArrival))
 
 
 class _Plain(GenerateJsonSchema):

@@ -79,7 +79,7 @@ class Tally:
         self._counts: defaultdict[tuple[str | None, Status, str | None], int] = defaultdict(int)
         self._reasons: defaultdict[str | None, Counter[tuple[Status, str]]] = defaultdict(Counter)
         self._examples: dict[tuple[str | None, str], str] = {}
-        self._first_invalid: list[InvalidLine] = []
+        self.first_invalid: list[InvalidLine] = []
 
     def add(self, line: int, decision: Decision) -> None:
         pool, why = decision.pool, decision.reason
@@ -88,15 +88,23 @@ class Tally:
             self._reasons[pool][decision.status, code] += 1
             self._examples.setdefault((pool, code), why.message)
             self._examples.setdefault(("", code), why.message)
-            if decision.status == "invalid" and len(self._first_invalid) < _INVALID_LINES_KEPT:
+            if decision.status == "invalid" and len(self.first_invalid) < _INVALID_LINES_KEPT:
                 entry = InvalidLine(line, decision.pool, decision.id, code, why.message)
-                self._first_invalid.append(entry)
+                self.first_invalid.append(entry)
         self._counts[pool, decision.status, decision.policy] += 1
         if decision.items:
             for item in decision.items:
                 self.add(line, item)
 
-    def summary(self, *, tight_bounds: bool = True) -> Summary:
+    def count(self, status: Status | None = None, policy: str | None = None) -> int:
+        """The decisions so far, or those of one status or policy."""
+        return sum(
+            count
+            for (_, its_status, its_policy), count in self._counts.items()
+            if status in (None, its_status) and policy in (None, its_policy)
+        )
+
+    def summary(self) -> Summary:
         counts: defaultdict[str | None, Counter[Status]] = defaultdict(Counter)
         fallbacks: Counter[str | None] = Counter()
         for (name, status, policy), count in self._counts.items():
@@ -105,7 +113,7 @@ class Tally:
         pools = []
         for name, pool in self._pools.items():
             report = pool.ledger.report()
-            bound = best_bound(pool) if tight_bounds else report.bound
+            bound = best_bound(pool)
             pools.append(
                 PoolSummary(
                     pool=name,
@@ -126,7 +134,7 @@ class Tally:
             counts={status: sum(of[status] for of in counts.values()) for status in STATUSES},
             pools=pools,
             reasons=self._commonest(sum(self._reasons.values(), Counter()), ""),
-            first_invalid=self._first_invalid,
+            first_invalid=self.first_invalid,
         )
 
     def _commonest(self, reasons: Counter[tuple[Status, str]], pool: str) -> list[ReasonCount]:

@@ -2,12 +2,13 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from moorage.events.base import Declaration
 from moorage.events.decision import Decision
 from moorage.events.parsing import Record, parse_event, peek
-from moorage.events.reasons import InvalidEvent
+from moorage.events.reasons import Invalid, InvalidEvent
 from moorage.replay.audit.model import Violation, require
 from moorage.replay.audit.pools import AuditedPool
 
@@ -27,7 +28,7 @@ def audit(records: Iterable[Record], decisions: Iterable[Decision]) -> Iterator[
     pools: dict[str, AuditedPool] = {}
     failed: set[str | None] = set()
     for position, record in enumerate(records):
-        pool, event_type, event_id, _ = peek(record)
+        pool, event_type, event_id, meta = peek(record)
         decision = answers.next_for(pool)
         if pool in failed:
             continue
@@ -39,6 +40,7 @@ def audit(records: Iterable[Record], decisions: Iterable[Decision]) -> Iterator[
                 f"{event_type} {event_id!r} is answered by the decision for "
                 f"{decision.type} {decision.id!r}: one is missing, repeated or out of order",
             )
+            require(decision.meta == meta, "the decision does not echo the event's meta")
             _follow(pools, record, decision)
         except Violation as violation:
             failed.add(pool)
@@ -52,21 +54,36 @@ def audit(records: Iterable[Record], decisions: Iterable[Decision]) -> Iterator[
 
 def _follow(pools: dict[str, AuditedPool], record: Record, decision: Decision) -> None:
     if decision.status == "invalid":
-        require(decision.reason, "an invalid decision has no reason")
+        _check_invalid(pools, record, decision)
         return
     try:
         event = parse_event(record)
     except InvalidEvent as invalid:
         raise Violation(f"an invalid event is {decision.status}: {invalid}") from None
-    if isinstance(event, Declaration) and decision.status == "applied":
-        require(event.pool not in pools, "the pool is declared a second time")
-        pools[event.pool] = AuditedPool(event)
-        return
-    require(event.pool in pools, "the pool was never declared")
     try:
+        if isinstance(event, Declaration) and decision.status == "applied":
+            require(event.pool not in pools, "the pool is declared a second time")
+            pools[event.pool] = AuditedPool(event)
+        require(event.pool in pools, "the pool was never declared")
         pools[event.pool].follow(event, decision)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise Violation(f"the placement makes no sense in this pool: {error!r}") from None
+        raise Violation(f"the decision makes no sense in this pool: {error!r}") from None
+
+
+def _check_invalid(pools: dict[str, AuditedPool], record: Record, decision: Decision) -> None:
+    """Test those reasons that the logs alone can refute."""
+    if decision.reason is None:
+        raise Violation("an invalid decision has no reason")
+    require(decision.placement is None, "an invalid decision has a placement")
+    code, pool = decision.reason.code, pools.get(decision.pool or "")
+    if code == Invalid.UNKNOWN_POOL:
+        require(pool is None, "the pool is called unknown, although it was declared")
+    elif code == Invalid.UNKNOWN_ID and pool is not None:
+        require(not pool.holds(decision.id), f"{decision.id!r} is live, yet is called unknown")
+    elif code == Invalid.UNREADABLE:
+        with suppress(InvalidEvent):
+            parse_event(record)
+            raise Violation("a valid event is called unreadable")
 
 
 class _Answers:

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration, Event, Placement
-from moorage.events.control import Drain, Extend, Release
+from moorage.events.control import Drain, Extend, Observe, Release
 from moorage.events.decision import Decision
 from moorage.events.reasons import Rejected
 from moorage.events.union import Batch
@@ -22,9 +22,16 @@ class AuditedPool:
         self._live: dict[str, tuple[Arrival, Placement]] = {}
         self._released: OrderedDict[str, tuple[Arrival, Placement]] = OrderedDict()
         self._drained: set[str] = set()
+        self._last_offset = -1
+
+    def holds(self, arrival_id: str | None) -> bool:
+        return arrival_id in self._live
 
     def follow(self, event: Event, decision: Decision) -> None:
         """Take in a decision that is not `invalid`. Raises `Violation`."""
+        if decision.offset is not None:
+            last, self._last_offset = self._last_offset, decision.offset
+            require(last < decision.offset, f"offset {decision.offset} follows offset {last}")
         if isinstance(event, Arrival):
             self._follow_arrival(event, decision, check_room=True)
             return
@@ -33,6 +40,8 @@ class AuditedPool:
             self._follow_batch(event, decision)
         elif isinstance(event, Release):
             self._follow_release(event, decision)
+        elif isinstance(event, Observe) and decision.status == "applied":
+            require(self.holds(event.id), f"{event.id!r} is observed although it is not live")
         elif isinstance(event, Drain):
             (self._drained.add if event.type == "drain" else self._drained.discard)(event.target)
         elif isinstance(event, Extend) and decision.status == "applied":
@@ -49,6 +58,8 @@ class AuditedPool:
             self._place(arrival, decision.placement)
         elif decision.status != "rejected" or decision.reason is None:
             raise Violation(f"{arrival.id!r} has neither a placement nor a reason")
+        elif decision.placement is not None:
+            raise Violation(f"{arrival.id!r} is rejected, yet has a placement")
         elif check_room and arrival.pin is None and decision.reason.code not in _BY_RULE:
             fits = self._model.has_room(arrival, self._drained)
             require(not fits, f"{arrival.id!r} is rejected although it fits")

@@ -56,10 +56,7 @@ class History:
                 for item in event.items:
                     self._arrive(offset, item, event)
         elif isinstance(event, Release) and event.id in self._live:
-            self._amend(self._live.pop(event.id), end_s=self._clock(event), released=True)
-            self._released[event.id] = None
-            if len(self._released) > limits.REMEMBERED_RELEASES:
-                self._forgotten.add(self._released.popitem(last=False)[0])
+            self._release(event)
         elif isinstance(event, Observe) and event.id in self._live:
             if event.type in self.pool.ledger.also_takes:
                 self._clock(event)
@@ -81,6 +78,12 @@ class History:
         self.occurrences.append((offset, arrival_id))
         now_s = self._clock(carrier)
         self._requests.append(Request(arrival, now_s, now_s))
+
+    def _release(self, release: Release) -> None:
+        self._amend(self._live.pop(release.id), end_s=self._clock(release), released=True)
+        self._released[release.id] = None
+        if len(self._released) > limits.REMEMBERED_RELEASES:
+            self._forgotten.add(self._released.popitem(last=False)[0])
 
     def _admits(self, arrival: Arrival) -> bool:
         ledger = self.pool.ledger
