@@ -1,0 +1,71 @@
+// The latest refusals, with their reasons, and the latest decisions.
+
+import { h } from "./dom.js";
+import { moment } from "./format.js";
+import { live } from "./live.js";
+import { choose, linkTo, view } from "./view.js";
+
+// While someone reads a list, new entries must not push the old ones away.
+const shown = { refused: [], decisions: [] };
+
+export function feed() {
+  const everyPool = !view.pool || view.everyPool;
+  return h(
+    "aside.feed",
+    { "aria-label": "Recent decisions" },
+    section("refused", "Rejected or invalid", everyPool),
+    section("decisions", "Decisions", everyPool),
+    view.pool &&
+      h(
+        "label.soft",
+        h("input", { type: "checkbox", checked: everyPool ? "" : null, onchange: widen }),
+        " Include other pools",
+      ),
+  );
+}
+
+const widen = (event) => choose({ everyPool: event.target.checked });
+
+function section(name, title, everyPool) {
+  const held = beingRead(document.getElementById(name));
+  if (!held) shown[name] = live.recent[name];
+  const decisions = shown[name].filter(({ pool }) => everyPool || pool === view.pool);
+  const none = shown[name].length
+    ? `None of this daemon's latest ${shown[name].length} is in this pool.`
+    : "None since this daemon started.";
+  return h(
+    `section.${name}`,
+    h("div.heading", h("h2", title), held && h("span.tag", "held while you read")),
+    decisions.length
+      ? h("ol", { id: name, tabindex: 0, "aria-label": title }, decisions.map((one) => entry(one, everyPool)))
+      : h("p.soft", none),
+  );
+}
+
+function beingRead(list) {
+  const pointed = matchMedia("(hover: hover)").matches && list?.matches(":hover");
+  return pointed || Boolean(list?.matches(":focus-visible, :has(:focus-visible)"));
+}
+
+function entry({ at, offset, pool, type, id, status, placement, policy, reason }, everyPool) {
+  const unusual = policy === "fallback" || policy === "pin";
+  return h(
+    "li",
+    { key: JSON.stringify([at, offset, pool, id]) },
+    h(
+      "div.line",
+      h(`span.verdict.${status}`, status),
+      h("span.name", { title: id }, h("span.soft", type ?? "record"), " ", h("bdi", id)),
+      everyPool && pool && h("a.name", { href: linkTo(pool), tabindex: -1 }, pool),
+      h("time.soft", moment(at * 1000)),
+    ),
+    placement && h("div.soft.where", where(placement), unusual && h("span.tag", policy)),
+    reason && h("div.why", h("code", reason.code), " ", h("bdi", reason.message)),
+  );
+}
+
+function where({ path, row, groups, ...others }) {
+  if (path) return path.join(" → ");
+  if (!row) return Object.values(others).flat().join(", ");
+  return `${row}: ${Object.entries(groups).map(([group, racks]) => `${racks} on ${group}`).join(", ")}`;
+}

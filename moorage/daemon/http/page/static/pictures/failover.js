@@ -1,0 +1,63 @@
+// What the hall and power pictures share: a device's load, before and after another's failure.
+// A device here has `id`, `load`, `capacity`, `failover_capacity`, `worst_load` and `worst_failure`,
+// and, for the failure shown, `now` (its load), `limit` (what it may carry) and `dead`.
+
+import { h } from "../dom.js";
+import { counted, figure, percent, share, usage } from "../format.js";
+import { greatest } from "../lists.js";
+import { gauge } from "../widgets/gauge.js";
+import { column, minor, shareColumn } from "../widgets/table.js";
+
+export const strain = (device) => share(device.now, device.limit);
+const worstStrain = (device) => share(device.worst_load, device.failover_capacity);
+
+/** The whole bar is the failover capacity, so that a failure only ever lengthens it. */
+export function deviceGauge(device, props, raised = device.now) {
+  const of = (load) => share(load, Math.max(device.failover_capacity, device.capacity));
+  const load = Math.min(device.load, device.now);
+  return gauge({ load: of(load), raised: of(raised), limit: of(device.capacity) }, props);
+}
+
+export function deviceFacts(device, failed) {
+  const { load, capacity, now, limit, dead, atMost, worst_load, worst_failure } = device;
+  return [
+    ["Normal load", usage(load, capacity)],
+    failed && [`If ${failed} fails`, dead ? "off" : `${atMost ? "at most " : ""}${usage(now, limit)}`],
+    worst_failure && worst_failure !== failed && [
+      `At worst, if ${worst_failure} fails`,
+      usage(worst_load, device.failover_capacity),
+    ],
+  ];
+}
+
+export function failureSummary(devices, failed) {
+  if (!failed) {
+    const worst = greatest(devices, worstStrain);
+    if (!worst?.worst_failure) return "Nothing is drawing power yet.";
+    return ["The worst single failure is ", h("b", worst.worst_failure), ", which takes ", reach(worst, worstStrain)];
+  }
+  const { load } = devices.find(({ id }) => id === failed);
+  if (!load) return [h("b", failed), " carries no load, so its failure moves none."];
+  const helpers = devices.filter((device) => device.now > device.load);
+  const peers = helpers.filter(({ parent }) => !parent);
+  return [
+    ["If ", h("b", failed), ` fails, its load of ${figure(load)} moves to ${counted(peers.length, "peer")}`],
+    helpers.length ? [", which takes ", reach(greatest(helpers, strain), strain)] : " shown here.",
+  ];
+}
+
+const reach = (device, measure) => [h("b", device.id), ` to ${percent(measure(device))} of its failover capacity.`];
+
+export function deviceTable(devices, failed, extraColumns = []) {
+  const after = failed
+    ? [column("After failure", ({ now }) => now), shareColumn("Of failover", strain)]
+    : [minor(column("At worst", (device) => device.worst_load)), shareColumn("Of failover", worstStrain)];
+  const columns = [
+    column("Load", ({ load }) => load),
+    minor(shareColumn("Of normal", ({ load, capacity }) => share(load, capacity))),
+    ...after,
+    minor({ title: "Worst failure", of: (device) => device.worst_failure ?? "" }),
+    ...extraColumns,
+  ];
+  return { noun: "device", rows: devices, columns, sortBy: "Of failover" };
+}

@@ -1,0 +1,62 @@
+// One room's floor: rows of tiles, standing on the bar of their cooling zone.
+
+import { h } from "../dom.js";
+import { outOf, percent, share, shortener, usage } from "../format.js";
+import { part } from "../inspector.js";
+import { greatest, most, sum } from "../lists.js";
+import { extent, gauge } from "../widgets/gauge.js";
+import { strain } from "./failover.js";
+
+const TILE_PX = 6;
+const LONGEST_ROW_PX = 240;
+
+export function floor(rows, plan) {
+  const short = shortener(rows.map(({ id }) => id));
+  const longest = most(rows, ({ groups }) => sum(groups, ({ tiles }) => tiles));
+  const tile_px = Math.min(TILE_PX, LONGEST_ROW_PX / longest);
+  const zones = new Map(plan.zones.map((zone) => [zone.id, zone]));
+  const drawRow = (row) =>
+    h("div.row", { key: row.id }, h("span.name", short(row.id)), row.groups.map((group) => tiles(group, row, plan)));
+  const drawZone = ([id, cooled]) =>
+    h(
+      "div.zone",
+      { key: id, vars: { rows: cooled.length } },
+      h("div.rows", cooled.map(drawRow)),
+      zones.has(id) && cooling(zones.get(id)),
+    );
+  return h(
+    "div.floor",
+    { vars: { tile: `${tile_px}px`, joint: tile_px >= 3 ? "1px" : "0px" } },
+    [...Map.groupBy(rows, (row) => row.cooling)].map(drawZone),
+  );
+}
+
+function tiles(group, row, { devices, drained }) {
+  const above = group.feeds.flatMap((feed) => devices.get(feed)?.chain ?? []);
+  const exposed = above.some(({ dead }) => dead);
+  const closed = [row, ...above].find(({ id }) => drained.has(id));
+  function inspect() {
+    const tightest = greatest(above, strain);
+    return {
+      title: group.id,
+      facts: [
+        ["Row", row.id],
+        ["Tiles in use", outOf(group.used, group.tiles)],
+        ...group.feeds.map((feed) => ["Feed", devices.get(feed)?.dead ? `${feed} (off)` : feed]),
+        tightest && ["Fullest device above", `${tightest.id} (${percent(strain(tightest))})`],
+        closed && ["Drained", closed.id],
+      ],
+      related: above.map(({ id }) => `device ${id}`),
+    };
+  }
+  return h("div.tiles", {
+    ...part(`group ${group.id}`, inspect),
+    vars: { tiles: group.tiles, used: extent(group.used / group.tiles) },
+    flags: { exposed, drained: closed },
+  });
+}
+
+function cooling({ id, load, capacity }) {
+  const inspect = () => ({ title: id, facts: [["Cooling", usage(load, capacity)]] });
+  return gauge({ load: share(load, capacity) }, part(`zone ${id}`, inspect));
+}

@@ -1,0 +1,121 @@
+// A hall, room by room: each UPS over the devices it feeds, then the floor.
+
+import { h } from "../dom.js";
+import { counted, figure, outOf, percent } from "../format.js";
+import { part } from "../inspector.js";
+import { sum } from "../lists.js";
+import { passedOver, toggleFailure, view } from "../view.js";
+import { failureChooser, failureHint } from "../widgets/controls.js";
+import { deviceFacts, deviceGauge, deviceTable, failureSummary, strain } from "./failover.js";
+import { floor } from "./floor.js";
+
+const DEEPEST_DRAWN = 3; // levels below a UPS; the table has the rest
+
+export function hall(state) {
+  const names = state.devices.filter(({ parent }) => !parent).map(({ id }) => id);
+  const failed = names.includes(view.failed) ? view.failed : null;
+  const devices = powerTree(state, failed);
+  const plan = { devices, failed, zones: state.cooling, drained: new Set(state.drained) };
+  const largest = state.largest_request;
+  return {
+    title: "Floor plan",
+    figures: [
+      ["Unused power", figure(state.unused_power), `${figure(state.stranded_power)} stranded`],
+      largest
+        ? ["Largest that fits", counted(largest.count, "rack"), `of ${figure(largest.power)} each`]
+        : ["Largest that fits", "none", "no row takes a rack"],
+    ],
+    control: failureChooser(names, failed),
+    summary: failureSummary([...devices.values()], failed),
+    drawing: rooms(state.rows, plan),
+    legend: [
+      ["load", "load, and racks"],
+      failed && ["raised", "load taken over, and racks on one feed"],
+      ["margin", "failover margin"],
+      ["cooling", "cooling"],
+      plan.drained.size > 0 && ["drained", "drained"],
+    ],
+    parts: deviceTable([...devices.values()], failed),
+  };
+}
+
+/** Devices by id, each with its `chain` up to the UPS, its `children` and the tile `groups` it feeds. */
+function powerTree(state, failed) {
+  const devices = new Map();
+  for (const listed of state.devices) {
+    const parent = devices.get(listed.parent);
+    const device = { ...listed, children: [], groups: [] };
+    device.chain = [device, ...(parent?.chain ?? [])];
+    parent?.children.push(device);
+    devices.set(device.id, Object.assign(device, underFailure(device, failed)));
+  }
+  for (const { id, feeds } of state.rows.flatMap(({ groups }) => groups)) {
+    for (const device of feeds.flatMap((feed) => devices.get(feed)?.chain ?? [])) device.groups.push(id);
+  }
+  return devices;
+}
+
+function underFailure({ load, load_if_failed, capacity, failover_capacity: limit, chain }, failed) {
+  if (!failed) return { now: load, limit: capacity };
+  if (chain.at(-1).id === failed) return { now: 0, limit, dead: true };
+  if (Object.hasOwn(load_if_failed, failed)) return { now: load_if_failed[failed], limit };
+  // Only the worst failures are listed. What all of them would add comes to the load itself.
+  const added = Object.values(load_if_failed).map((after) => after - load);
+  const unlisted = load - sum(added, Number);
+  if (unlisted <= load * 1e-9) return { now: load, limit };
+  return { now: load + Math.min(unlisted, ...added), limit, atMost: true };
+}
+
+/** A UPS is drawn in the first room that it feeds. */
+function rooms(allRows, plan) {
+  const undrawn = new Set([...plan.devices.values()].filter(({ parent }) => !parent));
+  const drawn = [...Map.groupBy(allRows, ({ room }) => room)].map(([name, rows]) => {
+    const groups = rows.flatMap((row) => row.groups);
+    const feeding = new Set(groups.flatMap(({ feeds }) => feeds.map((feed) => plan.devices.get(feed)?.chain.at(-1))));
+    const upses = [...undrawn].filter((ups) => feeding.has(ups) && undrawn.delete(ups));
+    const tiles = outOf(sum(groups, ({ used }) => used), sum(groups, ({ tiles }) => tiles));
+    return h(
+      "div.room",
+      { key: name },
+      h("h3", "Room ", h("bdi", name), h("span.soft", ` ${tiles} tiles`)),
+      supplies(upses, plan),
+      floor(rows, plan),
+    );
+  });
+  return [drawn, undrawn.size > 0 && h("div.room", h("h3", "Feeding no row shown"), supplies([...undrawn], plan))];
+}
+
+function supplies(upses, plan) {
+  const supply = (ups) =>
+    h(
+      "div.supply",
+      { key: ups.id, flags: { dead: ups.dead } },
+      h(
+        "div.ups",
+        { ...inspectable(ups, plan), onclick: () => toggleFailure(ups.id) },
+        h("span.name", ups.id),
+        h("span.reading", ups.dead ? "failed" : [figure(ups.now), h("span.soft", ` ${percent(strain(ups))}`)]),
+        deviceGauge(ups),
+      ),
+      branches(ups, plan),
+    );
+  return h("div.supplies", upses.map(supply));
+}
+
+function branches({ children, chain }, plan) {
+  if (!children.length || chain.length > DEEPEST_DRAWN) return null;
+  const branch = (device) =>
+    h("div.branch", { key: device.id }, deviceGauge(device, inspectable(device, plan)), branches(device, plan));
+  return h("div.branches", children.map(branch));
+}
+
+function inspectable(device, { failed, drained }) {
+  const inspect = () => ({
+    title: device.id,
+    facts: [...deviceFacts(device, failed), drained.has(device.id) && ["State", "drained"]],
+    hint: !device.parent && failureHint(device.dead),
+    related: device.groups.map((id) => `group ${id}`),
+  });
+  const flags = { drained: drained.has(device.id), dim: passedOver(device.id) };
+  return { ...part(`device ${device.id}`, inspect), flags };
+}

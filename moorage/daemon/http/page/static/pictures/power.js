@@ -1,0 +1,115 @@
+// The pair matrix: the power on each pair of devices, and beside each line its device's load.
+// In a large pool a line stands for a run of devices, and shows the most loaded.
+
+import { h } from "../dom.js";
+import { counted, figure, shortener } from "../format.js";
+import { part } from "../inspector.js";
+import { greatest, most, runs, sum } from "../lists.js";
+import { passedOver, toggleFailure, view } from "../view.js";
+import { failureChooser, failureHint } from "../widgets/controls.js";
+import { extent } from "../widgets/gauge.js";
+import { column, minor } from "../widgets/table.js";
+import { deviceFacts, deviceGauge, deviceTable, failureSummary } from "./failover.js";
+
+const MOST_LINES = 48;
+const MOST_LINES_WITH_FIGURES = 10;
+
+export function power(state) {
+  const names = state.devices.map(({ id }) => id);
+  const failed = names.includes(view.failed) ? view.failed : null;
+  const devices = underFailure(state, failed);
+  const lines = runs(devices, MOST_LINES);
+  const heaviest = most(state.pairs, (pair) => pair.power);
+  const pairs = lines.length < devices.length ? "heaviest pair in a block" : "power on a pair";
+  return {
+    title: "Pair matrix",
+    figures: [
+      ["Largest that fits", figure(state.largest_demand), `${figure(state.stranded_power)} stranded`],
+      ["Device capacity", figure(state.capacity), `${figure(state.failover_capacity)} in failover`],
+    ],
+    control: failureChooser(names, failed),
+    summary: failureSummary(devices, failed),
+    drawing: matrix(lines, state, heaviest, failed),
+    legend: [
+      ["ramp", `${pairs}, up to ${figure(heaviest)}`],
+      ["load", "load"],
+      failed ? ["raised", "load taken over"] : ["reserved", "taken over at worst"],
+      ["margin", "failover margin"],
+      state.drained.length > 0 && ["drained", "drained"],
+    ],
+    parts: deviceTable(devices, failed, [minor(column("Stranded", (device) => device.stranded_power))]),
+  };
+}
+
+function underFailure({ devices, pairs, capacity, failover_capacity }, failed) {
+  const broken = pairs.filter((pair) => pair.devices.includes(failed));
+  const taken = new Map(broken.map((pair) => [pair.devices.find((id) => id !== failed), pair.power / 2]));
+  const lost = devices.find(({ id }) => id === failed)?.load ?? 0;
+  // This much of the failed device's load is on pairs that were left out of the list.
+  const unlisted = lost - sum([...taken.values()], Number);
+  return devices.map((device) => {
+    const dead = device.id === failed;
+    const atMost = unlisted > lost * 1e-9 && !taken.has(device.id);
+    const added = atMost ? Math.min(unlisted, device.worst_load - device.load) : (taken.get(device.id) ?? 0);
+    const limit = failed ? failover_capacity : capacity;
+    return { ...device, capacity, failover_capacity, limit, dead, atMost, now: dead ? 0 : device.load + added };
+  });
+}
+
+function matrix(lines, state, heaviest, failed) {
+  const lineOf = new Map(lines.flatMap((line, at) => line.map(({ id }) => [id, at])));
+  const short = shortener([...lineOf.keys()]);
+  const drained = new Set(state.drained);
+  const blocks = lines.map(() => lines.map(() => []));
+  for (const pair of state.pairs) {
+    const [a, b] = pair.devices.map((id) => lineOf.get(id));
+    blocks[a][b].push(pair);
+    if (a !== b) blocks[b][a].push(pair);
+  }
+
+  function cell(pairs, a, b) {
+    if (!pairs.length) return h("span.pair", { flags: { diagonal: a === b } });
+    const top = greatest(pairs, (pair) => pair.power);
+    const inspect = () => ({
+      title: top.devices.join(" and "),
+      facts: [["Power", figure(top.power)], ["On each", figure(top.power / 2)]],
+      hint: pairs.length > 1 && `The heaviest of ${counted(pairs.length, "pair")} in this block`,
+      related: [`line ${a}`, `line ${b}`],
+    });
+    const heat = top.power / heaviest;
+    const exposed = pairs.some((pair) => pair.devices.includes(failed));
+    const props = { ...part(`pair ${a} ${b}`, inspect), vars: { heat: extent(heat) } };
+    const text = lines.length <= MOST_LINES_WITH_FIGURES && figure(top.power);
+    return h("span.pair.loaded", { ...props, flags: { exposed, hot: heat > 0.6 } }, text);
+  }
+
+  const drawLine = (line, a) =>
+    h(
+      "div.pairs",
+      { flags: { dim: passedOver(...line.map(({ id }) => id)) } },
+      h("span.name", line[0].id, line.length > 1 && "…"),
+      blocks[a].map((pairs, b) => cell(pairs, a, b)),
+      lineGauge(line, a, failed, drained),
+    );
+  const every = Math.ceil(lines.length / 12);
+  const label = (line, at) => h("span.label", at % every === 0 && h("span.name", short(line[0].id)));
+  return h(
+    "div.matrix",
+    { vars: { lines: lines.length, every } },
+    h("div.pairs", h("span"), lines.map(label), h("span")),
+    lines.map(drawLine),
+  );
+}
+
+function lineGauge(line, at, failed, drained) {
+  const raised = (device) => (failed ? device.now : device.worst_load);
+  const device = line.find(({ dead }) => dead) ?? greatest(line, raised);
+  const inspect = () => ({
+    title: device.id,
+    facts: [...deviceFacts(device, failed), drained.has(device.id) && ["State", "drained"]],
+    hint: failureHint(device.dead),
+  });
+  const flags = { dead: device.dead, reserved: !failed, drained: drained.has(device.id) };
+  const props = { ...part(`line ${at}`, inspect), flags, onclick: () => toggleFailure(device.id) };
+  return deviceGauge(device, props, raised(device));
+}

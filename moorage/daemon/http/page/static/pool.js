@@ -1,0 +1,104 @@
+// The chosen pool: its figures, its kind's picture, and a table of its parts.
+
+import { h } from "./dom.js";
+import { figure, moment, percent, standing } from "./format.js";
+import { peers } from "./health.js";
+import { live } from "./live.js";
+import { hall } from "./pictures/hall.js";
+import { hosts } from "./pictures/hosts.js";
+import { machines } from "./pictures/machines.js";
+import { network } from "./pictures/network.js";
+import { power } from "./pictures/power.js";
+import { servers } from "./pictures/servers.js";
+import { choose, linkTo, passedOver, view } from "./view.js";
+import { search } from "./widgets/controls.js";
+import { table } from "./widgets/table.js";
+
+// Each takes the pool's `state`, and the pool, and returns
+// { title, figures, control?, summary?, drawing, legend, parts: { noun, columns, rows, sortBy } }.
+const PICTURES = { hall, hosts, machines, network, power, servers };
+
+export function poolPage() {
+  const { name, pool: described, fault } = live.detail;
+  const listed = live.pools.find(({ pool }) => pool === name);
+  const gone = !listed && ["unknown_pool", "elsewhere"].includes(fault?.code);
+  const pool = gone ? null : (described ?? listed);
+  const picture = pool?.state && PICTURES[pool.kind](pool.state, pool);
+  return [
+    h("a.back", { href: linkTo(null) }, "← Pools"),
+    h(
+      "div.heading",
+      h("h1", name),
+      pool && h("span.soft", `${pool.kind} pool · policy ${pool.policy}`),
+    ),
+    fault && !live.fault && trouble(live.detail, gone),
+    pool && figures(pool, picture?.figures ?? []),
+    picture
+      ? h("div", { flags: { stale: fault && !live.fault } }, drawing(picture, pool.state), parts(picture.parts))
+      : !fault && h("p.empty", "Loading…"),
+  ];
+}
+
+function trouble({ fault, pool, heard_ms }, gone) {
+  if (gone && fault.code === "elsewhere") {
+    return [h("p.empty", "Another daemon holds this pool's shard."), peers()];
+  }
+  if (gone) {
+    return h("p.empty", "There is no pool of this name. ", h("a", { href: linkTo(null) }, "See all pools"));
+  }
+  const what = pool ? `This picture is from ${moment(heard_ms)}` : "There is no picture";
+  return h("p.notice.warn", `${what}: ${fault.message}.`);
+}
+
+function figures(pool, ofKind) {
+  const { name, value, bound } = standing(pool);
+  const all = [
+    ["In use", percent(pool.use), `${figure(pool.live)} placed`],
+    [name, value, `bound ${bound}`],
+    ...ofKind,
+  ];
+  const tile = ([label, amount, note]) => h("div", h("dt", label), h("dd.amount", amount), h("dd.soft", note));
+  return h("dl.figures", all.map(tile));
+}
+
+function drawing({ title, control, summary, drawing, legend }, state) {
+  const label = `${title}. Arrow keys move between its parts.`;
+  return h(
+    "section.card",
+    h("div.heading", h("h2", title), control),
+    summary && h("p.summary", summary),
+    h("div.picture", { tabindex: 0, role: "application", "aria-label": label }, drawing),
+    h("ul.legend", legend.filter(Boolean).map(([look, meaning]) => h("li", h(`i.key.${look}`), meaning))),
+    omissions(state),
+  );
+}
+
+function omissions(state) {
+  const counts = Object.entries(leftOut(state)).filter(([, count]) => count > 0);
+  const phrases = counts.map(([list, count]) => `${figure(count)} more ${list}`);
+  return counts.length > 0 && h("p.omitted", `Too many to list: the picture and table leave out ${phrases.join(" and ")}.`);
+}
+
+function leftOut(state) {
+  if (typeof state.left_out === "object") return state.left_out;
+  if (state.left_out != null) return { [state.links ? "links" : "machines"]: state.left_out };
+  if (state.omitted != null) return { hosts: state.omitted };
+  return Object.fromEntries(Object.entries(state).filter(([key]) => key.endsWith("_omitted")).map(([key, count]) => [key.slice(0, -8), count]));
+}
+
+function parts({ noun, columns, rows, sortBy }) {
+  if (!rows.length) return null;
+  const drained = new Set(live.detail.pool.state.drained);
+  const show = ({ id }) => [h("bdi", id), drained.has(id) && h("span.tag", "drained")];
+  const found = rows.filter(({ id }) => !passedOver(id));
+  return h(
+    "section.card",
+    h(
+      "div.heading",
+      h("h2", `${noun}s`),
+      h("span.soft", figure(rows.length)),
+      search(`Find a ${noun}`, view.partFilter, (partFilter) => choose({ partFilter })),
+    ),
+    table(live.detail.pool.kind, [{ title: noun, of: ({ id }) => id, show }, ...columns], found, { sortBy }),
+  );
+}
