@@ -17,6 +17,8 @@ from moorage.state.distribution import RandomSize
 from moorage.state.machines import MachinesLedger
 from moorage.state.machines.configurations import is_related, is_unsized, listed
 
+_SPARE_MACHINES = 16  # from each band
+
 
 class Auto(SoftMakespan):
     """A batch is placed largest first, or by the LP if that is better, and then improved."""
@@ -69,12 +71,12 @@ class Auto(SoftMakespan):
         def way_taken(job: int, choice: JobChoice) -> Way:
             return next(way for way in ways(job, [choice.get("machine", "")]) if way[0] == choice)
 
-        loads = {
-            name: with_risk(self.load(machine), machine.deviation, theta)
-            for name, machine in ledger.machines.items()
-            if name not in ledger.drained
-        }
-        return LocalSearch(loads, [way_taken(n, start[j.id]) for n, j in enumerate(jobs)], ways)
+        taken = [way_taken(number, start[job.id]) for number, job in enumerate(jobs)]
+        # Machines that no job names or is near to taking stay out, so a small batch stays cheap.
+        names = [name for some in (taken, *spelt_out) for _, loads in some for name in loads]
+        machines = [*self.bands.heads(_SPARE_MACHINES), *(ledger.machines[name] for name in names)]
+        loads = {m.name: with_risk(self.load(m), m.deviation, theta) for m in machines}
+        return LocalSearch(loads, taken, ways)
 
 
 def plan_with_hindsight(

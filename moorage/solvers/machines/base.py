@@ -55,7 +55,7 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
         return self.bands.speeds[-1] / sqrt(len(self.bands.speeds))
 
     def least_loaded(self, machines: Iterable[MachineState]) -> MachineState:
-        return min(machines, key=self.load)
+        return min(machines, key=lambda machine: (self.load(machine), machine.number))
 
     def load(self, machine: MachineState) -> float:
         """The expected load, with a job that gave no size counted as a typical one."""

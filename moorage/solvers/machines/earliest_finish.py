@@ -15,4 +15,7 @@ class EarliestFinish(MachinesPolicy):
     """
 
     def choose_related(self, size: RandomSize) -> MachineState:
-        return min(self.bands.heads(_DEPTH), key=lambda m: self.load(m) + size.mean / m.speed)
+        def finish(machine: MachineState) -> tuple[float, int]:
+            return self.load(machine) + size.mean / machine.speed, machine.number
+
+        return min(self.bands.heads(_DEPTH), key=finish)

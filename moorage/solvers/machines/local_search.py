@@ -14,7 +14,7 @@ _LEAST_GAIN = 1e-6
 
 
 class LocalSearch:
-    """Jobs are numbered. `loads` has what cannot move, for each machine in service."""
+    """Jobs are numbered. `loads` has what cannot move, for each machine that may be used."""
 
     def __init__(self, loads: Loads, start: Sequence[Way], ways: Ways) -> None:
         self.loads = dict(loads)

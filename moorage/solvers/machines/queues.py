@@ -92,7 +92,8 @@ class Bands:
         """The heads of each band, fastest band first."""
         bands = sorted(self._queues, reverse=True)
         if least_speed:
-            bands = [band for band in bands if band >= _band_of(least_speed)]
+            slowest = _band_of(self.speeds[self.speeds.bisect_left(least_speed)])
+            bands = [band for band in bands if band >= slowest]
         return [head for band in bands for head in self._queues[band].heads(depth, least_speed)]
 
 

@@ -11,7 +11,7 @@ from moorage.state.machines.configurations import Configuration
 
 _STEEPNESS = 8.0
 _NORM_PER_LOG_MACHINES = 2.0
-_MOST_DEVIATIONS = 3.0
+_MOST_DEVIATIONS = 4.0
 _UNSIZED_DEVIATION = 0.5  # as a share of the typical size
 _DEPTH = 3  # machines compared in each band
 _NEGLIGIBLE = 1e-100  # a load too small to divide by
@@ -20,10 +20,12 @@ _NEGLIGIBLE = 1e-100  # a load too small to divide by
 class SoftMakespan(MachinesPolicy):
     """Algorithm 3's idea, without its constants and so without its proof.
 
-    A job with a `size` goes where E[Σ exp(θ · load)] grows least. The expectation charges for
-    uncertainty, so doubtful jobs go to fast machines and do not pile up. The steepness θ falls with
-    the root of the jobs per machine, like a learning rate. For `sizes` and `options` a steep rule
-    can be led astray, so those go where the p-norm of the loads grows least, with p = 2 ln(m + 1).
+    A job with a `size` goes where E[Σ speed · exp(θ · load)] grows least. The expectation charges
+    for uncertainty, so doubtful jobs go to fast machines and do not pile up. The steepness θ falls
+    with the root of the jobs per machine, like a learning rate.
+
+    With `sizes` and `options` a steep rule can be led astray, so those jobs go where the p-norm of
+    the loads grows least, with p = 2 ln(m + 1).
     """
 
     @staticmethod
@@ -54,9 +56,8 @@ class SoftMakespan(MachinesPolicy):
         def log_growth(machine: MachineState) -> float:
             before = with_risk(self.load(machine), machine.deviation, theta)
             added = with_risk(mean / machine.speed, deviation / machine.speed, theta)
-            # A job of no size leaves the order as it is for a tiny one.
-            share = -expm1(-theta * added) or 1 / machine.speed
-            return theta * (before + added) + log(share)
+            share = -expm1(-theta * added)
+            return theta * (before + added) + (log(share) + log(machine.speed) if share else 0.0)
 
         return min(machines, key=log_growth)
 
@@ -84,5 +85,8 @@ class SoftMakespan(MachinesPolicy):
 
 
 def with_risk(mean: float, deviation: float, theta: float) -> float:
-    """The sure load that weighs as much in E[exp(θ · load)], were the load normal but bounded."""
-    return mean + deviation * min(theta * deviation / 2, _MOST_DEVIATIONS)
+    """The sure load that weighs as much in E[exp(θ · load)], were the load normal but bounded.
+
+    The variance counts twice, because a stated distribution is itself an estimate.
+    """
+    return mean + deviation * min(theta * deviation, _MOST_DEVIATIONS)
