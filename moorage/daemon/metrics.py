@@ -3,16 +3,24 @@
 import time
 from collections import Counter as Tally
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from heapq import nsmallest
 from importlib.metadata import version
 from typing import Literal, Protocol, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, Info, ProcessCollector
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    Info,
+    ProcessCollector,
+    disable_created_metrics,
+)
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from moorage.daemon.log import Entry
 from moorage.daemon.view import View
-from moorage.events.decision import FALLBACK, Decision, Status
+from moorage.events.decision import FALLBACK, Decision
 from moorage.events.reasons import Invalid, Rejected
 from moorage.events.union import ARRIVAL_TYPES, EVENT_TYPES
 from moorage.handlers.pool import PoolStatus
@@ -20,6 +28,7 @@ from moorage.handlers.pool import PoolStatus
 ShardState = Literal["recovering", "serving", "refused"]
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+_UNKNOWN_TYPE = "unknown"
 
 _POOL_GAUGES: dict[str, tuple[str, Callable[[PoolStatus], float]]] = {
     "placements": ("Live placements.", lambda status: status.live),
@@ -38,8 +47,13 @@ class _Shard(Protocol):
 
 
 class Metrics(Collector):
-    def __init__(self, shards: Callable[[], Iterable[_Shard]], pool_limit: int) -> None:
-        self._shards, self._pool_limit = shards, pool_limit
+    """`shards` gives those held here; `shard_count` is how many all the daemons share."""
+
+    def __init__(
+        self, shards: Callable[[], Iterable[_Shard]], pool_limit: int, shard_count: int = 1
+    ) -> None:
+        self._shards, self._pool_limit, self._shard_count = shards, pool_limit, shard_count
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         Info("moorage_build", "The release.", registry=registry).info(
@@ -54,57 +68,81 @@ class Metrics(Collector):
 
         self.decisions = counter("decisions", "Decisions and batch items.", "type", "status")
         self.reasons = counter("reasons", "Rejected and invalid decisions.", "status", "reason")
-        self.fallbacks = counter("fallbacks", "Placements that no policy chose.", "type")
-        self.commits = counter("commits", "Batches of decisions committed.")
+        self.fallbacks = counter("fallbacks", "Placements found after a policy gave up.", "type")
+        self.commits = counter("commits", "Groups of decisions committed.")
         self.interruptions = counter("interruptions", "Errors that made a shard start over.")
-        self.faults = counter("faults", "Faults in Moorage's own code, covered by a fallback.")
+        self.faults = counter("faults", "Faults in Moorage's own code that were worked around.")
         self.snapshot_failures = counter("snapshot_failures", "Snapshots that were not stored.")
         self.latency = timer("decision_latency", "From an event's timestamp to its commit.")
         self.recoveries = timer("recovery", "Time taken to load a shard.")
         self.snapshot_pause = timer("snapshot_pause", "Time that a snapshot held decisions up.")
-        # A series that first appears at 1 shows no increase, so an alert would miss it.
-        for event_type in EVENT_TYPES | {"unknown"}:
-            for status in get_args(Status):
+        self._start_at_zero()
+        registry.register(self)
+
+    def _start_at_zero(self) -> None:
+        """A series that first appears at 1 shows no increase, so an alert would miss it."""
+        for event_type in sorted(EVENT_TYPES):
+            effects = ("placed", "rejected") if event_type in ARRIVAL_TYPES else ("applied",)
+            for status in (*effects, "duplicate", "invalid"):
                 self.decisions.labels(event_type, status)
-        for event_type in ARRIVAL_TYPES:
+        self.decisions.labels(_UNKNOWN_TYPE, "invalid")
+        for event_type in sorted(ARRIVAL_TYPES):
             self.fallbacks.labels(event_type)
         for status, codes in (("rejected", Rejected), ("invalid", Invalid)):
             for code in codes:
                 self.reasons.labels(status, code)
-        registry.register(self)
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+    def collect(self) -> Iterator[Metric]:
+        # Every daemon lists every shard, so that one which nobody holds can be missed.
+        expected = _gauge("shard_info", "A shard that some daemon should hold.", "shard")
+        for partition in range(self._shard_count):
+            expected.add_metric([str(partition)], 1)
+        yield expected
         shards = list(self._shards())
-        yield from _shard_gauges(shards)
-        statuses = [status for shard in shards for status in shard.view.statuses.values()]
-        yield GaugeMetricFamily("moorage_pools", "Pools held, with series or not.", len(statuses))
-        yield from _pool_gauges(sorted(statuses, key=lambda s: s.pool)[: self._pool_limit])
+        yield from _shard_series(shards)
+        held = [
+            (status, shard.metrics.rejections[status.pool])
+            for shard in shards
+            for status in shard.view.statuses.values()
+        ]
+        # By name, because a choice that followed load would keep making new series.
+        shown = nsmallest(self._pool_limit, held, key=lambda pool: pool[0].pool)
+        omitted = len(held) - len(shown)
+        yield GaugeMetricFamily("moorage_pools", "Pools held, with series or not.", len(held))
+        yield GaugeMetricFamily("moorage_pools_omitted", "Pools beyond metrics_pools.", omitted)
+        yield from _pool_series(shown)
 
 
-def _shard_gauges(shards: Sequence[_Shard]) -> Iterator[GaugeMetricFamily]:
+def _shard_series(shards: Sequence[_Shard]) -> Iterator[Metric]:
     state = _gauge("shard_state", "1 for the state that a shard is in.", "shard", "state")
-    lag = _gauge("lag_events", "Stored events not yet decided.", "shard")
+    stall = _gauge("shard_stall_seconds", "Time since a shard last committed or was idle.", "shard")
+    lag = _gauge("lag_events", "Events not yet decided, when last measured.", "shard")
     age = _gauge("snapshot_age_seconds", "Age of the newest snapshot.", "shard")
     for shard in shards:
-        label = str(shard.partition)
+        label, current = str(shard.partition), shard.state  # read once: its thread may change it
         for name in get_args(ShardState):
-            state.add_metric([label, name], shard.state == name)
-        if shard.state == "serving":
+            state.add_metric([label, name], current == name)
+        stall.add_metric([label], shard.metrics.stall_s)
+        if current == "serving":
             lag.add_metric([label], shard.metrics.lag)
             age.add_metric([label], max(0.0, time.time() - shard.metrics.snapshot_saved_s))
-    yield from (state, lag, age)
+    yield from (state, stall, lag, age)
 
 
-def _pool_gauges(statuses: Sequence[PoolStatus]) -> Iterator[GaugeMetricFamily]:
+def _pool_series(pools: Sequence[tuple[PoolStatus, int]]) -> Iterator[Metric]:
     about = ("pool", "kind", "policy", "objective", "goal")
     info = _gauge("pool_info", "A pool's policy and objective.", *about)
-    for status in statuses:
+    rejected = CounterMetricFamily(
+        "moorage_pool_rejections", "Arrivals that did not fit.", labels=("pool", "kind")
+    )
+    for status, rejections in pools:
         goal = "maximise" if status.maximise else "minimise"
         info.add_metric([status.pool, status.kind, status.policy, status.objective, goal], 1)
-    yield info
+        rejected.add_metric([status.pool, status.kind], rejections)
+    yield from (info, rejected)
     for name, (text, read) in _POOL_GAUGES.items():
         gauge = _gauge(f"pool_{name}", text, "pool", "kind")
-        for status in statuses:
+        for status, _ in pools:
             gauge.add_metric([status.pool, status.kind], read(status))
         yield gauge
 
@@ -120,12 +158,28 @@ class ShardMetrics:
         self.partition = partition
         self.lag = 0
         self.snapshot_saved_s = time.time()
+        self.rejections = Tally[str | None]()  # by pool; only a declared pool can reject
         self.interruptions = metrics.interruptions
         self.faults = metrics.faults
         self.recoveries = metrics.recoveries
         self.snapshot_pause = metrics.snapshot_pause
         self.snapshot_failures = metrics.snapshot_failures
         self._metrics = metrics
+
+    @property
+    def lag(self) -> int:
+        """The shard sets this after each commit or empty poll, so a stuck shard's stands still."""
+        return self._lag
+
+    @lag.setter
+    def lag(self, events: int) -> None:
+        self._lag, self._measured_s = events, time.monotonic()
+
+    @property
+    def stall_s(self) -> float:
+        """The age of `lag`, which grows when `lag` itself cannot."""
+        measured_s = self._measured_s  # before the clock is read, or this could be negative
+        return time.monotonic() - measured_s
 
     def count(self, entries: Sequence[Entry], committed: Sequence[Decision]) -> None:
         metrics, now_s = self._metrics, time.time()
@@ -135,13 +189,16 @@ class ShardMetrics:
                 metrics.latency.observe(max(0.0, now_s - entry.timestamp_ms / 1000))
         items = [item for decision in committed if decision.items for item in decision.items]
         outcomes = Tally(
-            (answer.type, answer.status, answer.reason and answer.reason.code, answer.policy)
-            for answer in (*committed, *items)
+            (d.pool, d.type, d.status, d.reason and d.reason.code, d.policy)
+            for d in (*committed, *items)
         )
-        for (event_type, status, code, policy), count in outcomes.items():
-            known_type = event_type if event_type in EVENT_TYPES else "unknown"
+        for (pool, event_type, status, code, policy), count in outcomes.items():
+            known_type = event_type if event_type in EVENT_TYPES else _UNKNOWN_TYPE
             metrics.decisions.labels(known_type, status).inc(count)
             if code:
                 metrics.reasons.labels(status, code).inc(count)
-            if policy == FALLBACK:
+            if status == "placed" and policy == FALLBACK:
                 metrics.fallbacks.labels(known_type).inc(count)
+            # A batch sent twice says nothing about the room in its pool.
+            if status == "rejected" and code != Rejected.REPEATED_BATCH:
+                self.rejections[pool] += count
