@@ -54,7 +54,7 @@ def _read_raw(path: str, on_progress: OnProgress | None) -> Iterator[bytes]:
             size, done = 0 if piped else os.fstat(file.fileno()).st_size, 0
             # Smaller steps through a small file, whose few events may each take long to decide.
             step = min(_CHUNK_BYTES, max(512, size // 200)) if size else _CHUNK_BYTES
-            while chunk := file.read1(step):  # type: ignore[attr-defined]
+            while chunk := file.read1(step):  # type: ignore[union-attr]
                 yield chunk
                 done += len(chunk)
                 if on_progress and size:

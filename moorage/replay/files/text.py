@@ -18,9 +18,12 @@ _UNMARKED = (
     (re.compile(rb"[^\0]\0[^\0]\0"), "utf-16-le"),
     (re.compile(rb"\0[^\0]\0[^\0]"), "utf-16-be"),
 )
-# In Western text accents stand nearly alone; other alphabets and damage come in runs.
 _NOT_WESTERN = re.compile(
-    rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d\xff]|(?<!\w)[\xc0-\xff]{2,}(?!\w)"
+    rb"""[\x81\x8d\x8f\x90\x9d\xff]                   # unused there, or nearly
+    | [\x80-\xff]{4} | (?<!\w)[\xc0-\xff]{2,}(?!\w)  # a word in another alphabet
+    | [\xc2-\xd7][\x80-\xbf] | [\xe0-\xef][\x80-\xbf]{2}  # UTF-8 with a damaged byte nearby
+    """,
+    re.VERBOSE,
 )
 
 
@@ -98,7 +101,7 @@ def _utf8_or_western(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
             if western is False or line.isascii():
                 continue
             if _is_utf8(line):
-                western = western or False
+                western = bool(western)
             elif not _NOT_WESTERN.search(line):
                 lines[index] = line.decode("cp1252").encode()
                 if western is None:
@@ -117,14 +120,16 @@ def _is_utf8(line: bytes) -> bool:
     return True
 
 
-def _decode_lines(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
+def _decode_lines(
+    chunks: Iterator[bytes], name: str, encoding: str | None, remedy: str
+) -> Iterator[str]:
     blocks = whole_lines(utf8_chunks(chunks, name, encoding))
     lines = (line for block in blocks for line in block.splitlines(keepends=True))
     for number, line in enumerate(lines, 1):
         try:
             yield line.decode()
         except UnicodeDecodeError as error:
-            cause = f"byte {line[error.start]:#04x} is not UTF-8; save the file as UTF-8"
+            cause = f"byte {line[error.start]:#04x} is not UTF-8; {remedy}"
             raise FileError(name, cause, number) from None
 
 
@@ -132,9 +137,10 @@ def read_lines(
     path: str, *, encoding: str | None = None, on_progress: OnProgress | None = None
 ) -> Iterator[str]:
     """Every line of a text file, with its line end."""
-    return _decode_lines(read_chunks(path, on_progress), name_of(path), encoding)
+    remedy = "save the file as UTF-8, or name its code page with --encoding"
+    return _decode_lines(read_chunks(path, on_progress), name_of(path), encoding, remedy)
 
 
 def decode_text(data: bytes, name: str) -> str:
     """A small file's text, with `\\n` line ends. `name` is for messages."""
-    return "".join(_decode_lines(iter([data]), name, None))
+    return "".join(_decode_lines(iter([data]), name, None, "save the file as UTF-8"))

@@ -40,7 +40,7 @@ class PlanFollower:
             self.engine.apply(record, decision)
         else:
             decision = self.engine.submit(record)
-        if decision.pool in self._plans:
+        if decision.pool and decision.pool in self._plans:
             if self._refused:
                 self._count_departures(decision.pool, decision, offset)
             if decision.type in ("pool", "configure") and decision.status == "applied":

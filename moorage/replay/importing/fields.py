@@ -1,0 +1,80 @@
+"""The fields of each kind of sheet, and the headings by which they are found."""
+
+from collections.abc import Iterable
+
+from moorage.replay.importing.columns import Field
+
+# A column can be mapped to any name after one of these.
+LABEL = "label."
+META = "meta."
+
+_ID = Field("id", "vm id,instance id,uuid,vm,vm name,instance,instance name,name")
+_VM_DETAILS = (
+    Field("lifetime", "predicted lifetime", "number", required=False),
+    Field("group", required=False),
+    Field("max_per_host", holds="number", required=False),
+    Field("pin", required=False, only_if_mapped=True),
+)
+_STARTS = "start time,started,started at,start date,created,created at,creation time,create time"
+_ENDS = "end time,ended,ended at,end date,deleted,deleted at,deletion time,delete time,stop,stopped"
+VM_TABLE = (
+    _ID,
+    Field("start", f"{_STARTS},vm created,launch time,arrival", "time"),
+    Field("end", f"{_ENDS},vm deleted,stop time,terminated,departure", "time", required=False),
+    *_VM_DETAILS,
+)
+VM_LOG = (
+    _ID,
+    Field("time", "timestamp,event time,date time,date,when", "time"),
+    Field("action", "event,event type,operation,op,type"),
+    *_VM_DETAILS,
+)
+FLEET = (Field("id", "host,host id,host name,name,node,server,machine"),)
+USUAL_RESOURCES = ("cpu", "memory")
+_RESOURCE_ALIASES = {
+    "cpu": "cpus,vcpu,vcpus,cores,core count,cpu cores,vcores",
+    "memory": "mem,ram",
+    "disk": "storage",
+    "gpu": "gpus",
+}
+CREATIONS = ("create", "created", "add", "added", "launch", "launched", "allocate", "allocated")
+DELETIONS = (
+    *("delete", "deleted", "remove", "removed", "destroy", "destroyed"),
+    *("terminate", "terminated", "release", "released", "deallocate", "deallocated"),
+)
+
+PAST_REQUESTS = (
+    Field("count", "racks,rack count,number of racks,quantity,qty", "number"),
+    Field("power", "power per rack,rack power,kw per rack,kw/rack", "number"),
+    Field("cooling", "cooling per rack,rack cooling,airflow,airflow per rack,cfm", "number"),
+    Field("rooms", "room,allowed rooms", required=False),
+)
+REQUESTS = (
+    Field("id", "request id,request,ticket,order,name"),
+    *PAST_REQUESTS,
+    Field("time", "timestamp,date,requested,requested at", "time", required=False),
+    Field("batch", "batch id", required=False),
+)
+POWER_DEVICES = (
+    Field("device", "id,device id,name"),
+    Field("parent", "parent id,fed by,upstream", required=False),
+    Field("capacity", "normal capacity,rating", "number"),
+    Field("failover_capacity", "failover,failover rating", "number"),
+)
+COOLING_ZONES = (
+    Field("zone", "id,cooling zone,zone id,name"),
+    Field("cooling_capacity", "capacity,airflow", "number"),
+)
+TILE_GROUPS = (
+    Field("row", "row id"),
+    Field("room"),
+    Field("row_zone", "zone,cooling zone,cooling"),
+    Field("group", "tile group,group id,id", required=False),
+    Field("tiles", "tile count,positions", "number"),
+    Field("feed_a", "feed 1,a feed"),
+    Field("feed_b", "feed 2,b feed"),
+)
+
+
+def resource_fields(resources: Iterable[str]) -> list[Field]:
+    return [Field(name, _RESOURCE_ALIASES.get(name, ""), "number") for name in resources]
