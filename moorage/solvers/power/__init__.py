@@ -1,12 +1,22 @@
 """Power demands on pairs of devices, safe under the loss of any one device."""
 
 from moorage.solvers.kind import Kind
+from moorage.solvers.power.auto import Auto
 from moorage.solvers.power.best_fit import BestFit
+from moorage.solvers.power.cliques import Cliques
 from moorage.solvers.power.first_fit import FirstFit
+from moorage.solvers.power.learn_and_pack import LearnAndPack
+from moorage.solvers.power.planner import plan_fewest_devices
 from moorage.state.power import PowerLedger
 
 KIND = Kind(
     ledger=PowerLedger,
-    policies={"auto": FirstFit, "first-fit": FirstFit, "best-fit": BestFit},
-    planners={},
+    policies={
+        "auto": Auto,
+        "cliques": Cliques,
+        "learn-and-pack": LearnAndPack,
+        "first-fit": FirstFit,
+        "best-fit": BestFit,
+    },
+    planners={"fewest-devices": plan_fewest_devices},
 )

@@ -6,4 +6,4 @@ from moorage.state.power import Pair
 
 class BestFit(PairPolicy):
     def pair_for(self, size: int) -> Pair | None:
-        return self.grid.first_pair(size, self.grid.tightest_first(size))
+        return self.grid.tightest_pair(size)

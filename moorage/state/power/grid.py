@@ -9,6 +9,7 @@ from itertools import tee
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from sortedcontainers import SortedList
 
 from moorage.state.fixed import SCALE
@@ -135,6 +136,10 @@ class Grid:
         peak = self.peak[device]
         return min((p for p, load in self.shared[device].items() if load == peak), default=None)
 
+    def idle(self, among: NDArray[np.bool_] | bool = True) -> NDArray[np.intp]:
+        """The devices in service that carry nothing."""
+        return np.flatnonzero((self.rough_load == 0) & (self.rough_room >= 0) & among)
+
     def in_order(self, size: int) -> Iterator[int]:
         """The devices in service that may have room for `size`, as declared."""
         # Rounding keeps order, so this misses none.
@@ -144,13 +149,23 @@ class Grid:
         """The devices in service with room for `size`, from the least room up."""
         return (d for _, d in self._by_room.irange((size, 0)) if d not in self.drained)
 
+    def may_take(self, size: int) -> bool:
+        """False if it is already known that no pair does, so that a run of rejections is quick."""
+        if False not in self._widest:
+            return True
+        return (widest := self.widest()) is not None and size <= widest.size
+
+    def tightest_pair(self, size: int) -> Pair | None:
+        """Best fit. None means that no pair takes `size`."""
+        return self.first_pair(size, self.tightest_first(size))
+
     def first_pair(self, size: int, devices: Iterable[int]) -> Pair | None:
         """The first pair that takes `size`, among all the devices with room, in any order.
 
         Two such devices fail only if they share load, so the search is no longer than the number
         of loaded pairs, and nearly always ends at once.
         """
-        if False in self._widest and ((widest := self.widest()) is None or size > widest.size):
+        if not self.may_take(size):
             return None
         rest = iter(devices)
         while (a := next(rest, None)) is not None:

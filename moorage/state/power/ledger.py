@@ -63,7 +63,7 @@ class PowerLedger(Ledger[Demand, DevicePair]):
 
     def find(self, arrival: Demand) -> DevicePair | Reason:
         size = to_fixed(arrival.power)
-        pair = self.grid.first_pair(size, self.grid.tightest_first(size))
+        pair = self.grid.tightest_pair(size)
         return self.placement(pair) if pair else explain.why_nowhere(self.grid, self.names, size)
 
     def report(self) -> Report:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from moorage.state.power.grid import Limits
 
-_DEVICE = 2**60  # one device, in the units of `claimed`
+DEVICE = 2**60  # one device, in the units of `claimed`
 
 
 @dataclass(slots=True)
@@ -27,17 +27,17 @@ class Tally:
         if self.exhausted or size > limits.largest:
             self.exhausted = True
             return
-        self.claimed += _claim(size, limits)
-        if self.claimed > devices * _DEVICE:
+        self.claimed += claim(size, limits)
+        if self.claimed > devices * DEVICE:
             self.exhausted = True
         else:
             self.offered += size
 
     def release(self, size: int, limits: Limits) -> None:
         if not self.exhausted:
-            self.claimed -= _claim(size, limits)
+            self.claimed -= claim(size, limits)
 
 
-def _claim(size: int, limits: Limits) -> int:
+def claim(size: int, limits: Limits) -> int:
     # Rounding down keeps the bound valid.
-    return 2 * size * _DEVICE // limits.ceiling(size)
+    return 2 * size * DEVICE // limits.ceiling(size)

@@ -26,9 +26,11 @@ def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
         "stranded_power": in_user_units(sum(stranded)),
         "largest_demand": from_fixed(widest.size) if widest else None,
         "devices": [_device(grid, names, device, stranded[device]) for device in shown],
-        "devices_omitted": len(grid) - len(shown),
         "pairs": pairs,
-        "pairs_omitted": sum(map(len, grid.shared)) // 2 - len(pairs),
+        "left_out": {
+            "devices": len(grid) - len(shown),
+            "pairs": sum(map(len, grid.shared)) // 2 - len(pairs),
+        },
     }
 
 

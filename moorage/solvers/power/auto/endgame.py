@@ -1,0 +1,84 @@
+"""The last few demands, where what counts is which size will be the first not to fit.
+
+Each candidate pair is played out to the first rejection, against the same sampled futures.
+"""
+
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moorage.solvers.power.auto.mix import Floats
+from moorage.solvers.power.auto.outlook import Outlook
+from moorage.solvers.power.auto.ranking import shared_loads
+from moorage.state.power import Grid, Pair
+
+CANDIDATES = 6
+_HORIZON_DEMANDS = 16
+_FUTURES = 48
+_MAX_STEPS = 2 * _HORIZON_DEMANDS
+_DEVICES = 16  # the roomiest, which are all that a play-out uses
+
+
+def is_near(grid: Grid, outlook: Outlook) -> bool:
+    """Whether the room that is of use would hold only a few more demands."""
+    room = grid.rough_room / float(grid.limits.normal)
+    useful = np.flatnonzero(room >= outlook.mix.quantile(0.1))
+    if len(useful) > 4 * _DEVICES:
+        return False
+    spare = sum(grid.spare(device) for device in useful) / grid.limits.normal
+    return spare / 2 < _HORIZON_DEMANDS * outlook.mean_size
+
+
+def best_in_play(grid: Grid, outlook: Outlook, size: int, candidates: Sequence[Pair]) -> Pair:
+    """The first candidate, unless another places more by over a standard error."""
+    roomiest = np.argsort(-grid.rough_room, kind="stable")[:_DEVICES].tolist()
+    devices = sorted({*roomiest, *(end for pair in candidates for end in pair)} - grid.drained)
+    games = _Games(grid, outlook, devices, len(candidates) * _FUTURES)
+    a, b = np.repeat(np.searchsorted(devices, candidates), _FUTURES, axis=0).T
+    games.place(a, b, np.full(len(a), size / grid.limits.normal))
+    rng, placed = Random(grid.total_load), np.zeros(len(a))
+    for _ in range(_MAX_STEPS):
+        # One size from each slice of the mix, dealt at random: less noise than free draws.
+        shares = (np.array(rng.sample(range(_FUTURES), _FUTURES)) + rng.random()) / _FUTURES
+        sizes = np.tile(outlook.mix.quantile(shares), len(candidates))
+        games.offer(sizes[games.running])
+        placed[games.running] += sizes[games.running]
+        if not len(games.running):
+            break
+    lead = placed.reshape(-1, _FUTURES) - placed[:_FUTURES]
+    return candidates[int(np.argmax(lead.mean(axis=1) - lead.std(axis=1) / _FUTURES**0.5))]
+
+
+class _Games:
+    """Copies of some devices, each copy filled greedily by worth until it rejects a demand."""
+
+    def __init__(self, grid: Grid, outlook: Outlook, devices: list[int], count: int) -> None:
+        unit = float(grid.limits.normal)
+        self.running = np.arange(count)
+        self._worth = outlook.worth
+        self._load = np.tile(grid.rough_load[devices] / unit, (count, 1))
+        self._peak = np.tile(grid.rough_peak[devices] / unit, (count, 1))
+        self._shared = np.tile(shared_loads(grid, devices, devices), (count, 1, 1))
+
+    def offer(self, sizes: Floats) -> None:
+        load, peak, size = self._load[self.running], self._peak[self.running], sizes[:, None]
+        game, before = np.arange(len(sizes)), self._worth(load, peak)
+        a = np.argmin(before - self._worth(load + size, np.maximum(peak, size)), axis=1)
+        shared = self._shared[self.running, a] + size
+        loss = before - self._worth(load + size, np.maximum(peak, shared))
+        loss -= self._worth(load[game, a, None] + size, np.maximum(peak[game, a, None], shared))
+        loss[game, a] = np.inf
+        b, fits = np.argmin(loss, axis=1), np.isfinite(loss.min(axis=1))
+        self.running = self.running[fits]
+        self.place(a[fits], b[fits], sizes[fits])
+
+    def place(self, a: NDArray[np.intp], b: NDArray[np.intp], sizes: Floats) -> None:
+        game = self.running
+        for own, other in ((a, b), (b, a)):
+            self._shared[game, own, other] += sizes
+            self._load[game, own] += sizes
+            self._peak[game, own] = np.maximum(
+                self._peak[game, own], self._shared[game, own, other]
+            )

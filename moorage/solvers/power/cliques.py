@@ -1,0 +1,102 @@
+"""Cliques: Algorithm 1 of Mellou, Molinaro and Zhou, "Online Demand Scheduling with Failovers".
+
+Demands of a like size share a clique of devices, one demand to a pair, and the clique is as large
+as that size allows. Small demands share the pairs of L-cliques by first fit, with L = m^(1/3).
+On any input it places 1/2 − O(m^(−1/3)) of the optimum before it first finds no place (Theorem 3).
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from moorage.events.base import Event
+from moorage.events.power import Demand, DevicePair
+from moorage.solvers.power.base import PairPolicy
+from moorage.state.fixed import to_fixed
+from moorage.state.ledger import Held
+from moorage.state.power import Pair, PowerLedger
+
+Clique = tuple[int, ...]  # its devices, in order
+
+
+class Cliques(PairPolicy):
+    def __init__(self, ledger: PowerLedger, settings: Any) -> None:
+        super().__init__(ledger, settings)
+        self._max_order = max(2, round(len(self.grid) ** (1 / 3)))  # L
+        self._clique_of: dict[int, Clique] = {}
+        # By device: its clique's order, or 0; and, for a clique's first, its best allowance.
+        self._order = np.zeros(len(self.grid), dtype=int)
+        self._best_allowance = np.full(len(self.grid), -1.0)
+
+    def pair_for(self, size: int) -> Pair | None:
+        order = self._order_for(size)
+        for first in np.flatnonzero((self._order == order) & (self._best_allowance >= float(size))):
+            for pair in combinations(self._clique_of[first], 2):
+                # Only a drain, a pin or a fallback can make the second test fail.
+                if size <= self._allowance(pair, order) and self.grid.fits(pair, size):
+                    return pair
+        unused = self._unused(order)
+        return (unused[0], unused[1]) if len(unused) == order else None
+
+    def _order_for(self, size: int) -> int:
+        """The k whose interval I_k holds the size: the largest with (k − 1)s ≤ 1 and ks ≤ B."""
+        if size == 0:
+            return self._max_order
+        return min(self.limits.normal // size + 1, self.limits.failover // size, self._max_order)
+
+    def _allowance(self, pair: Pair, order: int) -> int:
+        """The largest size that the rule lets this pair take, or -1."""
+        limit = min(self.limits.normal // (order - 1), self.limits.failover // order)
+        load = self.grid.shared[pair[0]].get(pair[1], 0)
+        return -1 if load and order < self._max_order else limit - load
+
+    def _unused(self, count: int) -> list[int]:
+        return [int(device) for device in self.grid.idle(self._order == 0)[:count]]
+
+    def placed(self, held: Held[Demand, DevicePair]) -> None:
+        pair, size = self.ledger.pair(held.placement), to_fixed(held.arrival.power)
+        if pair[0] in self._clique_of:
+            self._index(self._clique_of[pair[0]])
+        elif all(self.grid.load[end] == size and end not in self._clique_of for end in pair):
+            order = self._order_for(size)
+            members = [*pair, *(device for device in self._unused(order) if device not in pair)]
+            if len(members) >= order:
+                self._index(tuple(sorted(members[:order])))
+
+    def released(self, held: Held[Demand, DevicePair]) -> None:
+        for device in self.ledger.pair(held.placement):
+            if clique := self._clique_of.get(device):
+                if any(self.grid.load[member] for member in clique):
+                    self._index(clique)
+                else:
+                    self._dissolve(clique)
+
+    def changed(self, event: Event) -> None:
+        added = (0, len(self.grid) - len(self._order))
+        self._order = np.pad(self._order, added)
+        self._best_allowance = np.pad(self._best_allowance, added, constant_values=-1)
+
+    def _index(self, clique: Clique) -> None:
+        self._clique_of.update(dict.fromkeys(clique, clique))
+        self._order[list(clique)] = len(clique)
+        best = max(self._allowance(pair, len(clique)) for pair in combinations(clique, 2))
+        self._best_allowance[clique[0]] = float(best)
+
+    def _dissolve(self, clique: Clique) -> None:
+        for device in clique:
+            del self._clique_of[device]
+        self._order[list(clique)] = 0
+        self._best_allowance[clique[0]] = -1
+
+    def memory(self) -> dict[str, Any]:
+        cliques = sorted(set(self._clique_of.values()))
+        return {"max_order": self._max_order, "cliques": [list(clique) for clique in cliques]}
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        self._max_order = memory["max_order"]
+        wanted, present = set(map(tuple, memory["cliques"])), set(self._clique_of.values())
+        for clique in present - wanted:
+            self._dissolve(clique)
+        for clique in wanted - present:
+            self._index(clique)

@@ -1,0 +1,104 @@
+"""Demands that are not yet final, and a ruin-and-recreate search that makes room among them."""
+
+from collections import defaultdict
+from itertools import combinations, islice
+from random import Random
+from typing import Self
+
+from moorage.state.power import Grid, Pair
+
+_MAX_LIFTED = 24
+_SHORTLIST = 16
+
+
+class Layout:
+    """Numbered demands that may still move. They load the grid only inside a `with` block."""
+
+    def __init__(self, grid: Grid, max_moves: int) -> None:
+        self.pairs: dict[int, Pair] = {}
+        self._sizes: dict[int, int] = {}
+        self._demands: list[int] = []
+        self._on: defaultdict[int, set[int]] = defaultdict(set)
+        self._grid = grid
+        self._moves_left = max_moves
+        self._rng = Random(0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for demand in list(self.pairs):
+            self._lift(demand)
+
+    def add(self, demand: int, size: int, pair: Pair) -> None:
+        self._sizes[demand] = size
+        self._demands.append(demand)
+        self._put(demand, pair)
+
+    def squeeze_in(self, demand: int, size: int) -> bool:
+        """Add a demand, moving others if need be, unless the moves run out first."""
+        while (pair := self._grid.tightest_pair(size)) is None:
+            if self._moves_left <= 0 or not self._demands:
+                return False
+            self._repack_some()
+        self.add(demand, size, pair)
+        return True
+
+    def _repack_some(self) -> None:
+        """Repack the demands of a few devices, and keep that if it gathers the spare capacity."""
+        rng, widest = self._rng, self._grid.widest()
+        devices = [end for _ in range(2) for end in self.pairs[rng.choice(self._demands)]]
+        if widest and rng.random() < 0.5:
+            devices += widest.pair
+        nearby = sorted({demand for device in devices for demand in self._on[device]})
+        lifted = rng.sample(nearby, min(len(nearby), rng.randint(2, _MAX_LIFTED)))
+        self._moves_left -= len(lifted)
+        before = {demand: self.pairs[demand] for demand in lifted}
+        gain = sum(map(self._lift, lifted))
+        for demand in sorted(lifted, key=lambda d: -self._sizes[d] * rng.uniform(1, 1.5)):
+            if (pair := self._snug_pair(self._sizes[demand])) is None:
+                break
+            gain += self._put(demand, pair)
+        else:
+            if gain >= 0:
+                return
+        for demand in lifted:
+            if demand in self.pairs:
+                self._lift(demand)
+        for demand, pair in before.items():
+            self._put(demand, pair)
+
+    def _snug_pair(self, size: int) -> Pair | None:
+        """A noisy best fit that avoids raising a peak."""
+        grid, ceiling = self._grid, self._grid.limits.ceiling
+
+        def waste(device: int) -> float:
+            stranded = (
+                max(0, ceiling(grid.peak[device]) - ceiling(size)) if grid.load[device] else 0
+            )
+            return (grid.room(device) - size) * self._rng.random() + 2 * stranded
+
+        devices = sorted(islice(grid.tightest_first(size), _SHORTLIST), key=waste)
+        unshared = (
+            pair for pair in combinations(devices, 2) if pair[1] not in grid.shared[pair[0]]
+        )
+        pair = next(unshared, None)
+        return (min(pair), max(pair)) if pair else grid.first_pair(size, devices)
+
+    def _put(self, demand: int, pair: Pair) -> int:
+        self.pairs[demand] = pair
+        for device in pair:
+            self._on[device].add(demand)
+        return self._shift(pair, self._sizes[demand])
+
+    def _lift(self, demand: int) -> int:
+        pair = self.pairs.pop(demand)
+        for device in pair:
+            self._on[device].remove(demand)
+        return self._shift(pair, -self._sizes[demand])
+
+    def _shift(self, pair: Pair, size: int) -> int:
+        """Returns the rise in the sum of squares of spare capacity."""
+        before = sum(self._grid.spare(device) ** 2 for device in pair)
+        self._grid.shift(pair, size)
+        return sum(self._grid.spare(device) ** 2 for device in pair) - before

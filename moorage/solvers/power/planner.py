@@ -1,0 +1,84 @@
+"""The device minimiser as a planner: the longest run of demands that it can fit in the pool."""
+
+from collections.abc import Sequence
+
+from moorage.events.power import Demand, DevicePair
+from moorage.solvers.offline import Plan, Request
+from moorage.solvers.power.layout import Layout
+from moorage.solvers.power.minimiser import minimise_devices
+from moorage.state.fixed import to_fixed
+from moorage.state.power import PowerLedger
+from moorage.state.power.tally import DEVICE, claim
+
+_BISECTIONS = 8
+_MAX_MOVES = 20_000
+
+Placements = dict[str, DevicePair]
+
+
+def plan_fewest_devices(
+    ledger: PowerLedger, requests: Sequence[Request[Demand]]
+) -> Plan[DevicePair]:
+    """Releases are ignored, so the plan holds whenever they come."""
+    demands = _within_bound(ledger, [request.arrival for request in requests])
+    placements = _pack(ledger, demands, len(demands), 0)
+    if len(placements) < len(demands):
+        fits, fails = 0, len(demands)
+        for _ in range(min(_BISECTIONS, fails.bit_length())):
+            count = (fits + fails) // 2
+            if _pack(ledger, demands[:count], count, 0):
+                fits = count
+            else:
+                fails = count
+        placements = _pack(ledger, demands, fits, _MAX_MOVES)
+    claimed = sum(claim(to_fixed(d.power), ledger.limits) for d in demands[: len(placements)])
+    used = {name for placement in placements.values() for name in placement["devices"]}
+    return Plan(placements, {"devices_used": len(used), "devices_bound": -(-claimed // DEVICE)})
+
+
+def _within_bound(ledger: PowerLedger, demands: Sequence[Demand]) -> list[Demand]:
+    """The demands that might all fit, less those that even an empty pool would refuse."""
+    kept, claimed = [], 0
+    for demand in demands:
+        size = to_fixed(demand.power)
+        if size > ledger.limits.largest or (demand.pin and ledger.check(demand, demand.pin)):
+            continue
+        claimed += claim(size, ledger.limits)
+        if claimed > len(ledger.grid) * DEVICE:
+            break
+        kept.append(demand)
+    return kept
+
+
+def _pack(ledger: PowerLedger, demands: Sequence[Demand], count: int, max_moves: int) -> Placements:
+    """The first `count` demands, or else none; then as many more as can be squeezed in."""
+    sizes = [to_fixed(demand.power) for demand in demands]
+    loose = [index for index in range(count) if demands[index].pin is None]
+    with ledger.trial(), Layout(ledger.grid, max_moves) as layout:
+
+        def seat(index: int) -> bool:
+            demand = demands[index]
+            if demand.pin is None:
+                return layout.squeeze_in(index, sizes[index])
+            if ledger.check(demand, demand.pin):
+                return False
+            ledger.place(demand, demand.pin)
+            return True
+
+        if not all(seat(index) for index in range(count) if demands[index].pin):
+            return {}
+        # The packing takes the devices without pins, and its overflow goes wherever it fits.
+        unused = ledger.grid.idle().tolist()
+        packing = minimise_devices([sizes[index] for index in loose], ledger.limits)
+        for index, (a, b) in zip(loose, packing.pairs, strict=True):
+            if b < len(unused):
+                layout.add(index, sizes[index], (unused[a], unused[b]))
+        overflow = [index for index in loose if index not in layout.pairs]
+        if not all(map(seat, sorted(overflow, key=lambda index: -sizes[index]))):
+            return {}
+        while count < len(demands) and seat(count):
+            count += 1
+        return {
+            demand.id: demand.pin or ledger.placement(layout.pairs[index])
+            for index, demand in enumerate(demands[:count])
+        }
