@@ -70,6 +70,7 @@ function patch(node, now) {
     if (before?.text !== now.text) node.data = now.text;
     return;
   }
+  if (before?.props === now.props) return; // the very same description
   patchChildren(node, now.children);
   for (const name in { ...before?.props, ...now.props }) {
     patchProp(node, name, now.props[name], before?.props[name]);

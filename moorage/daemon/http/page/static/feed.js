@@ -5,6 +5,8 @@ import { moment } from "./format.js";
 import { live } from "./live.js";
 import { choose, linkTo, view } from "./view.js";
 
+const BRIEF_CHARS = 14;
+
 // While someone reads a list, new entries must not push the old ones away.
 const shown = { refused: [], decisions: [] };
 
@@ -13,18 +15,16 @@ export function feed() {
   return h(
     "aside.feed",
     { "aria-label": "Recent decisions" },
+    view.pool && h("div.switch", scope("This pool", false), scope("All pools", true)),
     section("refused", "Rejected or invalid", everyPool),
     section("decisions", "Decisions", everyPool),
-    view.pool &&
-      h(
-        "label.soft",
-        h("input", { type: "checkbox", checked: everyPool ? "" : null, onchange: widen }),
-        " Include other pools",
-      ),
   );
 }
 
-const widen = (event) => choose({ everyPool: event.target.checked });
+function scope(label, everyPool) {
+  const onclick = () => choose({ everyPool });
+  return h("button", { onclick, "aria-pressed": view.everyPool === everyPool }, label);
+}
 
 function section(name, title, everyPool) {
   const held = beingRead(document.getElementById(name));
@@ -37,7 +37,11 @@ function section(name, title, everyPool) {
     `section.${name}`,
     h("div.heading", h("h2", title), held && h("span.tag", "held while you read")),
     decisions.length
-      ? h("ol", { id: name, tabindex: 0, "aria-label": title }, decisions.map((one) => entry(one, everyPool)))
+      ? h(
+          "ol",
+          { id: name, tabindex: 0, "aria-label": title },
+          decisions.map((one) => entry(one, everyPool)),
+        )
       : h("p.soft", none),
   );
 }
@@ -49,6 +53,8 @@ function beingRead(list) {
 
 function entry({ at, offset, pool, type, id, status, placement, policy, reason }, everyPool) {
   const unusual = policy === "fallback" || policy === "pin";
+  const place = placement && where(placement);
+  const brief = place && !everyPool && place.length + id.length <= BRIEF_CHARS;
   return h(
     "li",
     { key: JSON.stringify([at, offset, pool, id]) },
@@ -56,10 +62,12 @@ function entry({ at, offset, pool, type, id, status, placement, policy, reason }
       "div.line",
       h(`span.verdict.${status}`, status),
       h("span.name", { title: id }, h("span.soft", type ?? "record"), " ", h("bdi", id)),
+      brief && h("span.name.soft", "on ", h("bdi", place)),
+      unusual && h("span.tag", policy),
       everyPool && pool && h("a.name", { href: linkTo(pool), tabindex: -1 }, pool),
       h("time.soft", moment(at * 1000)),
     ),
-    placement && h("div.soft.where", where(placement), unusual && h("span.tag", policy)),
+    place && !brief && h("div.soft.where", "on ", h("bdi", place)),
     reason && h("div.why", h("code", reason.code), " ", h("bdi", reason.message)),
   );
 }
@@ -67,5 +75,7 @@ function entry({ at, offset, pool, type, id, status, placement, policy, reason }
 function where({ path, row, groups, ...others }) {
   if (path) return path.join(" → ");
   if (!row) return Object.values(others).flat().join(", ");
-  return `${row}: ${Object.entries(groups).map(([group, racks]) => `${racks} on ${group}`).join(", ")}`;
+  return `${row} (${Object.entries(groups)
+    .map(([group, racks]) => `${racks} in ${group}`)
+    .join(", ")})`;
 }

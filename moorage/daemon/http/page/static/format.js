@@ -17,8 +17,8 @@ export function figure(value) {
 export function percent(share) {
   const hundredths = Math.round(share * 1e11) / 1e9;
   if (hundredths > 0 && hundredths < 1) return "<1%";
-  if (hundredths > 99 && hundredths < 100) return "99%";
-  if (hundredths > 100 && hundredths < 101) return "101%";
+  if (hundredths > 99 && hundredths < 100) return `${Math.floor(hundredths * 10) / 10}%`;
+  if (hundredths > 100 && hundredths < 101) return `${Math.ceil(hundredths * 10) / 10}%`;
   return `${figure(Math.round(hundredths))}%`;
 }
 
@@ -38,7 +38,9 @@ export function moment(time_ms) {
 /** A pool's objective in plain units, and how far it is from its bound. */
 export function standing({ objective, value, bound, maximise }) {
   const hours = objective.endsWith("_seconds");
-  const show = objective.endsWith("_use") ? percent : (amount) => figure(hours ? amount / 3600 : amount);
+  const show = objective.endsWith("_use")
+    ? percent
+    : (amount) => figure(hours ? amount / 3600 : amount);
   const ratio = bound ? value / bound : null;
   return {
     name: objective.replace(/_seconds$/, "-hours").replaceAll("_", " "),

@@ -1,9 +1,9 @@
 // Whether what is on the page is current, and whatever is wrong with the daemon.
 
 import { h } from "./dom.js";
-import { counted, moment, outOf } from "./format.js";
+import { counted, moment } from "./format.js";
 import { sum } from "./lists.js";
-import { live, togglePause } from "./live.js";
+import { isDown, live, togglePause } from "./live.js";
 
 const MOST_NOTICES = 3;
 
@@ -11,14 +11,14 @@ export function statusLine() {
   const held = live.shards.filter(({ state }) => state !== "elsewhere");
   const serving = held.filter(({ state }) => state === "serving");
   const lag = sum(held, (shard) => shard.lag);
-  const [tone, word] = condition(serving.length < held.length);
+  const [tone, word] = condition();
   return h(
     "div.status",
     live.pools &&
       !live.fault &&
       h(
         "span.soft.shards",
-        `${outOf(serving.length, live.shards.length)} shard${live.shards.length === 1 ? "" : "s"} served here`,
+        `Serving ${serving.length} of ${counted(live.shards.length, "shard")}`,
         lag > 0 && ` · ${counted(lag, "event")} waiting`,
       ),
     h(`span.light.${tone}`, { role: "status" }, word),
@@ -27,11 +27,12 @@ export function statusLine() {
   );
 }
 
-function condition(degraded) {
+function condition() {
   if (live.paused) return ["idle", "Paused"];
   if (live.fault) return ["bad", "Offline"];
   if (live.slow) return ["warn", "Waiting"];
   if (!live.pools) return ["idle", "Connecting"];
+  const degraded = !live.shards.length || live.shards.some(isDown);
   return degraded ? ["warn", "Degraded"] : ["good", "Live"];
 }
 
@@ -41,13 +42,19 @@ export function notices() {
 
 function offline() {
   const { code, message } = live.fault;
-  const cause = code === "unauthorised" ? "the token was refused; reload to log in again" : message;
+  const locked = code === "unauthorised";
+  const next = locked ? " Reload to log in again." : !live.paused && " Still trying.";
   const age = live.heard_ms && ` What you see is from ${moment(live.heard_ms)}.`;
-  return h("p.notice.bad", h("b", `No contact: ${cause}.`), age, !live.paused && " Still trying.");
+  return h(
+    "p.notice.bad",
+    h("b", `No contact: ${locked ? "the token was refused" : message}.`),
+    age,
+    next,
+  );
 }
 
 function shardNotices() {
-  const down = live.shards.filter(({ state }) => state !== "serving" && state !== "elsewhere");
+  const down = live.shards.filter(isDown);
   down.sort((a, b) => (b.state === "refused") - (a.state === "refused"));
   const more = down.length - MOST_NOTICES;
   return [
@@ -72,7 +79,11 @@ export function peers() {
   const items = [...Map.groupBy(away, ({ url }) => url)].map(([url, shards]) => {
     const href = /^https?:\/\//.test(url) ? `${url.replace(/\/$/, "")}/${location.hash}` : null;
     const numbers = shards.map(({ shard }) => shard).join(", ");
-    return h("li", h("a", { href }, url), h("span.soft", ` shard${shards[1] ? "s" : ""} ${numbers}`));
+    return h(
+      "li",
+      h("a", { href }, url),
+      h("span.soft", ` shard${shards[1] ? "s" : ""} ${numbers}`),
+    );
   });
   return items.length > 0 && h("section.peers", h("h2", "Other daemons"), h("ul", items));
 }

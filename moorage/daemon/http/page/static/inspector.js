@@ -30,7 +30,8 @@ function show(element) {
   const names = new Set(related);
   const others = names.size ? partsOf(element.closest(".picture")) : [];
   marked = [element, ...others.filter((other) => names.has(other.dataset.part))];
-  for (const each of marked) each.setAttribute("data-mark", each === element ? "current" : "related");
+  for (const each of marked)
+    each.setAttribute("data-mark", each === element ? "current" : "related");
   placeTip(element.getBoundingClientRect());
 }
 
@@ -38,7 +39,10 @@ const partsOf = (picture) => [...picture.querySelectorAll("[data-part]")];
 
 function placeTip({ left, width, top, bottom }) {
   const { clientWidth, clientHeight } = document.documentElement;
-  const x = Math.min(left + (width - tip.offsetWidth) / 2, clientWidth - tip.offsetWidth - MARGIN_PX);
+  const x = Math.min(
+    left + (width - tip.offsetWidth) / 2,
+    clientWidth - tip.offsetWidth - MARGIN_PX,
+  );
   const below = bottom + MARGIN_PX;
   const y = below + tip.offsetHeight < clientHeight ? below : top - MARGIN_PX - tip.offsetHeight;
   tip.style.translate = `${Math.round(Math.max(x, MARGIN_PX))}px ${Math.round(y)}px`;
@@ -61,7 +65,11 @@ function nearest(parts, direction) {
   const offsets = parts.map((element) => {
     const to = element.getBoundingClientRect();
     const along = direction * (to.top + to.height / 2 - from.top - from.height / 2);
-    return { element, along, across: Math.abs(to.left + to.width / 2 - from.left - from.width / 2) };
+    return {
+      element,
+      along,
+      across: Math.abs(to.left + to.width / 2 - from.left - from.width / 2),
+    };
   });
   const ahead = offsets.filter(({ along }) => along > from.height / 2);
   return greatest(ahead, ({ along, across }) => -along - across / 2)?.element;

@@ -2,32 +2,35 @@
 // while someone is looking, only after a change, and less often the longer an answer takes.
 
 const INTERVAL_MS = 2_000;
-const LONGEST_REST_MS = 30_000;
-const REST_PER_WAIT = 20;
+const LIST_REST = { perWait: 4, longest_ms: 10_000 };
+const DETAIL_REST = { perWait: 10, longest_ms: 30_000 };
 const SLOW_MS = 5_000;
 const TIMEOUT_MS = 35_000; // the daemon gives up on a busy shard after 30 s
 
 export const live = {
   pools: null, // null until the first answer
   shards: [],
-  recent: { decisions: [], refused: [] },
+  recent: null, // { pool, decisions, refused }, where a null pool means all of them
   heard_ms: null,
   fault: null, // why the last request failed
   slow: false,
   paused: false,
-  detail: null, // of the pool followed: { name, pool, heard_ms, fault }
+  detail: null, // of the pool followed: { name, pool, fault, current_ms: when last known current }
 };
 
 let changed = () => {};
 let wake = () => {};
+let recentOf = null;
 
 export async function watchDaemon(listener) {
   changed = listener;
   document.addEventListener("visibilitychange", () => wake());
   for (;;) {
     const started_ms = performance.now();
+    // Each request with a wrong token would make the browser ask for another.
+    if (live.fault?.code === "unauthorised") return;
     if (!live.pools || !(live.paused || document.hidden)) await refresh();
-    const rest_ms = live.fault ? INTERVAL_MS : restAfter(started_ms, INTERVAL_MS);
+    const rest_ms = Math.max(INTERVAL_MS, live.fault ? 0 : restAfter(started_ms, LIST_REST));
     await new Promise((resolve) => setTimeout((wake = resolve), rest_ms));
   }
 }
@@ -38,25 +41,39 @@ export function togglePause() {
   changed();
 }
 
-/** Follows this pool in detail, or none. */
-export function follow(name) {
-  if (name === (live.detail?.name ?? null)) return;
-  live.detail = name && { name, pool: null, fault: null, due_ms: 0 };
-  if (live.pools) refreshDetail();
+/** Follows this pool in detail, or none, and the recent decisions of that pool or of them all. */
+export function follow(name, everyPool) {
+  const wanted = everyPool ? null : name;
+  if (wanted !== recentOf) {
+    recentOf = wanted;
+    if (live.pools) refreshRecent().then(changed, () => {}); // the next round reports a fault
+  }
+  if (name !== (live.detail?.name ?? null)) {
+    live.detail = name && { name, pool: null, fault: null, due_ms: 0 };
+    if (live.pools) refreshDetail();
+  }
 }
 
-function restAfter(started_ms, least_ms) {
-  const rest_ms = REST_PER_WAIT * (performance.now() - started_ms);
-  return Math.min(Math.max(rest_ms, least_ms), LONGEST_REST_MS);
+/** Whether the pool followed has moved on, and its picture is noticeably behind. */
+export function isBehind() {
+  const { name, version, current_ms } = live.detail;
+  return version !== versionOf(name) && live.heard_ms - current_ms > SLOW_MS;
+}
+
+function restAfter(started_ms, { perWait, longest_ms }) {
+  return Math.min(perWait * (performance.now() - started_ms), longest_ms);
 }
 
 async function refresh() {
-  const slow = setTimeout(() => ((live.slow = true), changed()), SLOW_MS);
+  const slow = setTimeout(() => {
+    live.slow = true;
+    changed();
+  }, SLOW_MS);
   try {
-    const [{ pools, shards }, recent] = await Promise.all([get("v1/pools"), get("v1/recent")]);
-    Object.assign(live, { pools: withAbsent(pools, shards), shards, recent });
-    Object.assign(live, { heard_ms: Date.now(), fault: null });
-    refreshDetail();
+    const [{ pools, shards }] = await Promise.all([get("v1/pools"), refreshRecent()]);
+    live.pools = withAbsent(pools, shards);
+    Object.assign(live, { shards, heard_ms: Date.now(), fault: null });
+    if (!live.paused) refreshDetail();
   } catch (fault) {
     live.fault = fault;
   }
@@ -65,9 +82,17 @@ async function refresh() {
   changed();
 }
 
+async function refreshRecent() {
+  const pool = recentOf;
+  const recent = await get(pool ? `v1/recent?${new URLSearchParams({ pool })}` : "v1/recent");
+  if (pool === recentOf || !live.recent) live.recent = { pool, ...recent };
+}
+
+export const isDown = ({ state }) => state !== "serving" && state !== "elsewhere";
+
 /** A recovering shard lists no pools. They still exist, so they stay, marked as stale. */
 function withAbsent(pools, shards) {
-  const down = shards.filter(({ state }) => state !== "serving" && state !== "elsewhere");
+  const down = shards.filter(isDown);
   const listed = new Set(pools.map(({ pool }) => pool));
   const absent = (live.pools ?? []).filter(
     ({ pool, shard }) => !listed.has(pool) && down.some((other) => other.shard === shard),
@@ -80,12 +105,15 @@ async function refreshDetail() {
   const started_ms = performance.now();
   if (!detail || detail.asking || started_ms < detail.due_ms) return;
   const version = versionOf(detail.name);
-  if (version === detail.version && !detail.fault) return;
+  if (version === detail.version && !detail.fault) {
+    detail.current_ms = Date.now();
+    return;
+  }
   detail.asking = true;
   try {
     const pool = await get(pathOf(detail.name));
-    Object.assign(detail, { pool, version, heard_ms: Date.now(), fault: null });
-    detail.due_ms = performance.now() + restAfter(started_ms, 0);
+    Object.assign(detail, { pool, version, current_ms: Date.now(), fault: null });
+    detail.due_ms = performance.now() + restAfter(started_ms, DETAIL_REST);
   } catch (fault) {
     detail.fault = fault;
   }
@@ -109,7 +137,11 @@ function pathOf(name) {
 async function get(path) {
   // The page's own URL may hold a password, which fetch refuses.
   const url = new URL(path, location.origin + location.pathname);
-  const options = { cache: "no-store", redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) };
+  const options = {
+    cache: "no-store",
+    redirect: "manual",
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  };
   const answer = await fetch(url, options).catch(() => {
     throw new Error("the daemon does not answer");
   });
@@ -119,5 +151,7 @@ async function get(path) {
   const body = await answer.json().catch(() => null);
   if (answer.ok && body) return body;
   const { code, message } = body?.error ?? {};
-  throw Object.assign(new Error(message ?? `an unreadable answer, status ${answer.status}`), { code });
+  throw Object.assign(new Error(message ?? `an unreadable answer, status ${answer.status}`), {
+    code,
+  });
 }

@@ -25,9 +25,12 @@ function page() {
 }
 
 function draw() {
-  follow(view.pool);
+  follow(view.pool, view.everyPool);
   document.title = [live.fault && "Offline", view.pool, "Moorage"].filter(Boolean).join(" · ");
+  const before = document.querySelector("[aria-current]");
   render(document.getElementById("app"), ...page());
+  const chosen = document.querySelector("[aria-current]");
+  if (chosen !== before) chosen?.scrollIntoView({ block: "nearest" });
   refreshInspector();
 }
 

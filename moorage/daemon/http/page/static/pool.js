@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { figure, moment, percent, standing } from "./format.js";
 import { peers } from "./health.js";
-import { live } from "./live.js";
+import { isBehind, live } from "./live.js";
 import { hall } from "./pictures/hall.js";
 import { hosts } from "./pictures/hosts.js";
 import { machines } from "./pictures/machines.js";
@@ -23,30 +23,59 @@ export function poolPage() {
   const listed = live.pools.find(({ pool }) => pool === name);
   const gone = !listed && ["unknown_pool", "elsewhere"].includes(fault?.code);
   const pool = gone ? null : (described ?? listed);
-  const picture = pool?.state && PICTURES[pool.kind](pool.state, pool);
+  const picture = pool?.state && pictureOf(pool);
   return [
     h("a.back", { href: linkTo(null) }, "← Pools"),
     h(
       "div.heading",
       h("h1", name),
       pool && h("span.soft", `${pool.kind} pool · policy ${pool.policy}`),
+      picture && !fault && isBehind() && h("span.tag", `as of ${moment(live.detail.current_ms)}`),
     ),
     fault && !live.fault && trouble(live.detail, gone),
     pool && figures(pool, picture?.figures ?? []),
     picture
-      ? h("div", { flags: { stale: fault && !live.fault } }, drawing(picture, pool.state), parts(picture.parts))
+      ? h("div", { flags: { stale: fault && !live.fault } }, picture.cards)
       : !fault && h("p.empty", "Loading…"),
   ];
 }
 
-function trouble({ fault, pool, heard_ms }, gone) {
+let last = {};
+
+/** Thousands of parts are worth describing again only after a change. */
+function pictureOf(pool) {
+  if (pool !== last.pool || view !== last.view) last = { pool, view, picture: draw(pool) };
+  return last.picture;
+}
+
+function draw(pool) {
+  try {
+    const picture = PICTURES[pool.kind](pool.state, pool);
+    return {
+      figures: picture.figures,
+      cards: [drawing(picture, pool.state), parts(picture.parts, pool)],
+    };
+  } catch (error) {
+    // A tab may outlive an upgrade. The rest of the page must not freeze while it says "Live".
+    reportError(error);
+    return {
+      cards: h("p.empty", "This pool cannot be drawn. If the daemon was upgraded, reload."),
+    };
+  }
+}
+
+function trouble({ fault, pool, current_ms }, gone) {
   if (gone && fault.code === "elsewhere") {
     return [h("p.empty", "Another daemon holds this pool's shard."), peers()];
   }
   if (gone) {
-    return h("p.empty", "There is no pool of this name. ", h("a", { href: linkTo(null) }, "See all pools"));
+    return h(
+      "p.empty",
+      "There is no pool of this name. ",
+      h("a", { href: linkTo(null) }, "See all pools"),
+    );
   }
-  const what = pool ? `This picture is from ${moment(heard_ms)}` : "There is no picture";
+  const what = pool ? `This picture is from ${moment(current_ms)}` : "There is no picture";
   return h("p.notice.warn", `${what}: ${fault.message}.`);
 }
 
@@ -57,7 +86,8 @@ function figures(pool, ofKind) {
     [name, value, `bound ${bound}`],
     ...ofKind,
   ];
-  const tile = ([label, amount, note]) => h("div", h("dt", label), h("dd.amount", amount), h("dd.soft", note));
+  const tile = ([label, amount, note]) =>
+    h("div", h("dt", label), h("dd.amount", amount), h("dd.soft", note));
   return h("dl.figures", all.map(tile));
 }
 
@@ -67,28 +97,38 @@ function drawing({ title, control, summary, drawing, legend }, state) {
     "section.card",
     h("div.heading", h("h2", title), control),
     summary && h("p.summary", summary),
-    h("div.picture", { tabindex: 0, role: "application", "aria-label": label }, drawing),
-    h("ul.legend", legend.filter(Boolean).map(([look, meaning]) => h("li", h(`i.key.${look}`), meaning))),
     omissions(state),
+    h(
+      "ul.legend",
+      legend.filter(Boolean).map(([look, meaning]) => h("li", h(`i.key.${look}`), meaning)),
+    ),
+    h("div.picture", { tabindex: 0, role: "application", "aria-label": label }, drawing),
   );
 }
 
 function omissions(state) {
   const counts = Object.entries(leftOut(state)).filter(([, count]) => count > 0);
   const phrases = counts.map(([list, count]) => `${figure(count)} more ${list}`);
-  return counts.length > 0 && h("p.omitted", `Too many to list: the picture and table leave out ${phrases.join(" and ")}.`);
+  return (
+    counts.length > 0 &&
+    h("p.omitted", `Too many to list: the picture and table leave out ${phrases.join(" and ")}.`)
+  );
 }
 
 function leftOut(state) {
   if (typeof state.left_out === "object") return state.left_out;
   if (state.left_out != null) return { [state.links ? "links" : "machines"]: state.left_out };
   if (state.omitted != null) return { hosts: state.omitted };
-  return Object.fromEntries(Object.entries(state).filter(([key]) => key.endsWith("_omitted")).map(([key, count]) => [key.slice(0, -8), count]));
+  return Object.fromEntries(
+    Object.entries(state)
+      .filter(([key]) => key.endsWith("_omitted"))
+      .map(([key, count]) => [key.slice(0, -8), count]),
+  );
 }
 
-function parts({ noun, columns, rows, sortBy }) {
+function parts({ noun, columns, rows, sortBy }, { kind, state }) {
   if (!rows.length) return null;
-  const drained = new Set(live.detail.pool.state.drained);
+  const drained = new Set(state.drained);
   const show = ({ id }) => [h("bdi", id), drained.has(id) && h("span.tag", "drained")];
   const found = rows.filter(({ id }) => !passedOver(id));
   return h(
@@ -99,6 +139,6 @@ function parts({ noun, columns, rows, sortBy }) {
       h("span.soft", figure(rows.length)),
       search(`Find a ${noun}`, view.partFilter, (partFilter) => choose({ partFilter })),
     ),
-    table(live.detail.pool.kind, [{ title: noun, of: ({ id }) => id, show }, ...columns], found, { sortBy }),
+    table(kind, [{ title: noun, of: ({ id }) => id, show }, ...columns], found, { sortBy }),
   );
 }

@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { byName, counted, figure, percent, standing } from "./format.js";
 import { peers } from "./health.js";
-import { live } from "./live.js";
+import { isDown, live } from "./live.js";
 import { choose, linkTo, matches, view } from "./view.js";
 import { search } from "./widgets/controls.js";
 import { gauge } from "./widgets/gauge.js";
@@ -13,7 +13,10 @@ const COLUMNS = [
   {
     title: "Pool",
     of: ({ pool }) => pool,
-    show: ({ pool, stale }) => [h("a", { href: linkTo(pool) }, pool), stale && h("span.tag", "stale")],
+    show: ({ pool, stale }) => [
+      h("a", { href: linkTo(pool) }, pool),
+      stale && h("span.tag", "stale"),
+    ],
   },
   { title: "Kind", of: ({ kind }) => kind },
   { title: "Policy", of: ({ policy }) => policy, minor: true },
@@ -21,7 +24,11 @@ const COLUMNS = [
   shareColumn("In use", ({ use }) => use),
   { title: "Objective", of: (pool) => standing(pool).name, minor: true },
   { ...column("Value", ({ value }) => value), show: (pool) => standing(pool).value, minor: true },
-  { ...column("÷ bound", (pool) => standing(pool).gap), show: (pool) => standing(pool).ratio, minor: true },
+  {
+    ...column("÷ bound", (pool) => standing(pool).gap),
+    show: (pool) => standing(pool).ratio,
+    minor: true,
+  },
 ];
 
 function found() {
@@ -44,7 +51,7 @@ export function overview() {
 function noPools() {
   const held = live.shards.filter(({ state }) => state !== "elsewhere");
   if (!held.length) return h("p.empty", "This daemon holds no shard at the moment.");
-  if (held.some(({ state }) => state !== "serving")) {
+  if (held.some(isDown)) {
     return h("p.empty", "Pools will appear when their shard is serving.");
   }
   const url = (location.origin + location.pathname).replace(/\/$/, "");
@@ -62,7 +69,11 @@ export function poolList() {
     "nav.pools",
     { "aria-label": "Pools" },
     filter(),
-    h("ul", { onkeydown: step }, pools.map((pool) => entry(pool, pool === stop))),
+    h(
+      "ul",
+      { onkeydown: step },
+      pools.map((pool) => entry(pool, pool === stop)),
+    ),
     h("a.all", { href: linkTo(null) }, `Table of ${counted(live.pools.length, "pool")}`),
   );
 }

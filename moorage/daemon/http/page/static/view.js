@@ -1,6 +1,7 @@
 // What the reader has chosen. The pool and the failure are in the URL, so a view can be shared.
 
-export const view = {
+// Replaced, never changed, so that a view can tell cheaply whether it must be drawn again.
+export let view = {
   pool: null,
   failed: null, // the part whose failure is shown
   poolFilter: "",
@@ -18,7 +19,7 @@ export function watchView(listener) {
 }
 
 export function choose(choices) {
-  Object.assign(view, choices);
+  view = { ...view, ...choices };
   changed();
 }
 
@@ -39,9 +40,7 @@ export const passedOver = (...names) => !names.some((name) => matches(name, view
 function readUrl() {
   const fields = new URLSearchParams(location.hash.slice(1));
   const pool = fields.get("pool") || null;
-  if (pool !== view.pool) {
-    view.partFilter = "";
-    scrollTo(0, 0);
-  }
-  choose({ pool, failed: fields.get("fail") || null });
+  const moved = pool !== view.pool;
+  choose({ pool, failed: fields.get("fail") || null, partFilter: moved ? "" : view.partFilter });
+  if (moved) scrollTo(0, 0);
 }

@@ -1,6 +1,6 @@
 // What the hall and power pictures share: a device's load, before and after another's failure.
 // A device here has `id`, `load`, `capacity`, `failover_capacity`, `worst_load` and `worst_failure`,
-// and, for the failure shown, `now` (its load), `limit` (what it may carry) and `dead`.
+// and, for the failure shown, `now` (its load), `atMost` (if that is only a bound) and `dead`.
 
 import { h } from "../dom.js";
 import { counted, figure, percent, share, usage } from "../format.js";
@@ -8,7 +8,9 @@ import { greatest } from "../lists.js";
 import { gauge } from "../widgets/gauge.js";
 import { column, minor, shareColumn } from "../widgets/table.js";
 
-export const strain = (device) => share(device.now, device.limit);
+const limit = (device) => (device.now > device.load ? device.failover_capacity : device.capacity);
+export const strain = (device) => share(device.now, limit(device));
+const failoverStrain = (device) => share(device.now, device.failover_capacity);
 const worstStrain = (device) => share(device.worst_load, device.failover_capacity);
 
 /** The whole bar is the failover capacity, so that a failure only ever lengthens it. */
@@ -19,14 +21,18 @@ export function deviceGauge(device, props, raised = device.now) {
 }
 
 export function deviceFacts(device, failed) {
-  const { load, capacity, now, limit, dead, atMost, worst_load, worst_failure } = device;
+  const { load, capacity, now, dead, atMost, worst_load, worst_failure } = device;
   return [
     ["Normal load", usage(load, capacity)],
-    failed && [`If ${failed} fails`, dead ? "off" : `${atMost ? "at most " : ""}${usage(now, limit)}`],
-    worst_failure && worst_failure !== failed && [
-      `At worst, if ${worst_failure} fails`,
-      usage(worst_load, device.failover_capacity),
+    failed && [
+      `If ${failed} fails`,
+      dead ? "off" : `${atMost ? "at most " : ""}${usage(now, limit(device))}`,
     ],
+    worst_failure &&
+      worst_failure !== failed && [
+        `At worst, if ${worst_failure} fails`,
+        usage(worst_load, device.failover_capacity),
+      ],
   ];
 }
 
@@ -34,24 +40,44 @@ export function failureSummary(devices, failed) {
   if (!failed) {
     const worst = greatest(devices, worstStrain);
     if (!worst?.worst_failure) return "Nothing is drawing power yet.";
-    return ["The worst single failure is ", h("b", worst.worst_failure), ", which takes ", reach(worst, worstStrain)];
+    return [
+      "The worst single failure is that of ",
+      named(worst.worst_failure),
+      ", which takes ",
+      reach(worst, worstStrain),
+    ];
   }
   const { load } = devices.find(({ id }) => id === failed);
-  if (!load) return [h("b", failed), " carries no load, so its failure moves none."];
+  if (!load) return ["Nothing moves if ", named(failed), " fails: it carries no load."];
   const helpers = devices.filter((device) => device.now > device.load);
+  const hardest = greatest(helpers, strain);
+  const vague = helpers.some(({ atMost }) => atMost);
   const peers = helpers.filter(({ parent }) => !parent);
   return [
-    ["If ", h("b", failed), ` fails, its load of ${figure(load)} moves to ${counted(peers.length, "peer")}`],
-    helpers.length ? [", which takes ", reach(greatest(helpers, strain), strain)] : " shown here.",
+    [
+      "If ",
+      named(failed),
+      ` fails, its load of ${figure(load)} moves to ${vague ? "its peers" : counted(peers.length, "peer")}`,
+    ],
+    helpers.length ? [", which takes ", reach(hardest, strain, hardest.atMost)] : " shown here.",
   ];
 }
 
-const reach = (device, measure) => [h("b", device.id), ` to ${percent(measure(device))} of its failover capacity.`];
+const named = (id) => h("b", /^\d+$/.test(id) ? `device ${id}` : id);
+const reach = (device, measure, atMost) => [
+  named(device.id),
+  ` to ${atMost ? "at most " : ""}${percent(measure(device))} of its failover capacity.`,
+];
+
+const loadAfter = ({ now, dead, atMost }) => (dead ? "off" : `${atMost ? "≤ " : ""}${figure(now)}`);
 
 export function deviceTable(devices, failed, extraColumns = []) {
   const after = failed
-    ? [column("After failure", ({ now }) => now), shareColumn("Of failover", strain)]
-    : [minor(column("At worst", (device) => device.worst_load)), shareColumn("Of failover", worstStrain)];
+    ? [
+        { ...column("After failure", ({ now }) => now), show: loadAfter },
+        shareColumn("Of failover", failoverStrain),
+      ]
+    : [column("At worst", (device) => device.worst_load), shareColumn("Of failover", worstStrain)];
   const columns = [
     column("Load", ({ load }) => load),
     minor(shareColumn("Of normal", ({ load, capacity }) => share(load, capacity))),

@@ -16,7 +16,12 @@ export function floor(rows, plan) {
   const tile_px = Math.min(TILE_PX, LONGEST_ROW_PX / longest);
   const zones = new Map(plan.zones.map((zone) => [zone.id, zone]));
   const drawRow = (row) =>
-    h("div.row", { key: row.id }, h("span.name", short(row.id)), row.groups.map((group) => tiles(group, row, plan)));
+    h(
+      "div.row",
+      { key: row.id },
+      h("span.name", short(row.id)),
+      row.groups.map((group) => tiles(group, row, plan)),
+    );
   const drawZone = ([id, cooled]) =>
     h(
       "div.zone",

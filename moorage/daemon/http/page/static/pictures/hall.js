@@ -50,20 +50,21 @@ function powerTree(state, failed) {
     devices.set(device.id, Object.assign(device, underFailure(device, failed)));
   }
   for (const { id, feeds } of state.rows.flatMap(({ groups }) => groups)) {
-    for (const device of feeds.flatMap((feed) => devices.get(feed)?.chain ?? [])) device.groups.push(id);
+    for (const device of feeds.flatMap((feed) => devices.get(feed)?.chain ?? []))
+      device.groups.push(id);
   }
   return devices;
 }
 
-function underFailure({ load, load_if_failed, capacity, failover_capacity: limit, chain }, failed) {
-  if (!failed) return { now: load, limit: capacity };
-  if (chain.at(-1).id === failed) return { now: 0, limit, dead: true };
-  if (Object.hasOwn(load_if_failed, failed)) return { now: load_if_failed[failed], limit };
+function underFailure({ load, load_if_failed, chain }, failed) {
+  if (!failed) return { now: load };
+  if (chain.at(-1).id === failed) return { now: 0, dead: true };
+  if (Object.hasOwn(load_if_failed, failed)) return { now: load_if_failed[failed] };
   // Only the worst failures are listed. What all of them would add comes to the load itself.
   const added = Object.values(load_if_failed).map((after) => after - load);
   const unlisted = load - sum(added, Number);
-  if (unlisted <= load * 1e-9) return { now: load, limit };
-  return { now: load + Math.min(unlisted, ...added), limit, atMost: true };
+  if (unlisted <= load * 1e-9) return { now: load };
+  return { now: load + Math.min(unlisted, ...added), atMost: true };
 }
 
 /** A UPS is drawn in the first room that it feeds. */
@@ -71,9 +72,14 @@ function rooms(allRows, plan) {
   const undrawn = new Set([...plan.devices.values()].filter(({ parent }) => !parent));
   const drawn = [...Map.groupBy(allRows, ({ room }) => room)].map(([name, rows]) => {
     const groups = rows.flatMap((row) => row.groups);
-    const feeding = new Set(groups.flatMap(({ feeds }) => feeds.map((feed) => plan.devices.get(feed)?.chain.at(-1))));
+    const feeding = new Set(
+      groups.flatMap(({ feeds }) => feeds.map((feed) => plan.devices.get(feed)?.chain.at(-1))),
+    );
     const upses = [...undrawn].filter((ups) => feeding.has(ups) && undrawn.delete(ups));
-    const tiles = outOf(sum(groups, ({ used }) => used), sum(groups, ({ tiles }) => tiles));
+    const tiles = outOf(
+      sum(groups, ({ used }) => used),
+      sum(groups, ({ tiles }) => tiles),
+    );
     return h(
       "div.room",
       { key: name },
@@ -82,7 +88,11 @@ function rooms(allRows, plan) {
       floor(rows, plan),
     );
   });
-  return [drawn, undrawn.size > 0 && h("div.room", h("h3", "Feeding no row shown"), supplies([...undrawn], plan))];
+  return [
+    drawn,
+    undrawn.size > 0 &&
+      h("div.room", h("h3", "Feeding no row shown"), supplies([...undrawn], plan)),
+  ];
 }
 
 function supplies(upses, plan) {
@@ -94,7 +104,10 @@ function supplies(upses, plan) {
         "div.ups",
         { ...inspectable(ups, plan), onclick: () => toggleFailure(ups.id) },
         h("span.name", ups.id),
-        h("span.reading", ups.dead ? "failed" : [figure(ups.now), h("span.soft", ` ${percent(strain(ups))}`)]),
+        h(
+          "span.reading",
+          ups.dead ? "assumed off" : [figure(ups.now), h("span.soft", ` ${percent(strain(ups))}`)],
+        ),
         deviceGauge(ups),
       ),
       branches(ups, plan),
@@ -105,7 +118,12 @@ function supplies(upses, plan) {
 function branches({ children, chain }, plan) {
   if (!children.length || chain.length > DEEPEST_DRAWN) return null;
   const branch = (device) =>
-    h("div.branch", { key: device.id }, deviceGauge(device, inspectable(device, plan)), branches(device, plan));
+    h(
+      "div.branch",
+      { key: device.id },
+      deviceGauge(device, inspectable(device, plan)),
+      branches(device, plan),
+    );
   return h("div.branches", children.map(branch));
 }
 

@@ -2,7 +2,7 @@
 // shrink and are shaded by their fullest resource.
 
 import { h } from "../dom.js";
-import { counted, figure, percent, share, usage } from "../format.js";
+import { byName, counted, figure, percent, share, usage } from "../format.js";
 import { part } from "../inspector.js";
 import { most, sum } from "../lists.js";
 import { passedOver } from "../view.js";
@@ -15,18 +15,22 @@ const MOST_RESOURCES_DRAWN = 4;
 const BANDS = 10;
 
 const amount = (amounts, resource) => (Object.hasOwn(amounts, resource) ? amounts[resource] : 0);
-const fillOf = (host, resource) => share(amount(host.used, resource), amount(host.capacity, resource));
+const fillOf = (host, resource) =>
+  share(amount(host.used, resource), amount(host.capacity, resource));
 
 export function hosts(state) {
   const resources = [...new Set(state.hosts.flatMap(({ capacity }) => Object.keys(capacity)))];
   const drawn = resources.slice(0, MOST_RESOURCES_DRAWN);
   const drained = new Set(state.drained);
-  const all = state.hosts.map((host) => ({
-    ...host,
-    fill: most(resources, (resource) => fillOf(host, resource)),
-    drained: drained.has(host.id),
-  }));
-  const size = all.length > MOST_WITH_BARS ? "shaded" : all.length > MOST_NAMED ? "barred" : "named";
+  const all = state.hosts
+    .toSorted((a, b) => byName(a.id, b.id))
+    .map((host) => ({
+      ...host,
+      fill: most(resources, (resource) => fillOf(host, resource)),
+      drained: drained.has(host.id),
+    }));
+  const size =
+    all.length > MOST_WITH_BARS ? "shaded" : all.length > MOST_NAMED ? "barred" : "named";
   const colours = drawn.map((resource, at) => [`resource${at}`, resource]);
   return {
     title: "Host fill",
@@ -36,10 +40,21 @@ export function hosts(state) {
     ],
     summary: all.length > 0 && totals(all, drawn),
     drawing: all.length
-      ? [size !== "named" && histogram(all), h(`div.hosts.${size}`, all.map((host) => cell(host, drawn, size)))]
+      ? [
+          size !== "named" && histogram(all),
+          h(
+            `div.hosts.${size}`,
+            all.map((host) => cell(host, drawn, size)),
+          ),
+        ]
       : h("p.empty", "No host is open. One opens when a VM needs it."),
     legend: [
-      ...(size === "shaded" ? [["ramp", "fullest resource, 0 to 100%"], ["idle", "no VMs"]] : colours),
+      ...(size === "shaded"
+        ? [
+            ["ramp", "fullest resource, 0 to 100%"],
+            ["idle", "no VMs"],
+          ]
+        : colours),
       drained.size > 0 && ["drained", "drained"],
     ],
     parts: {
@@ -48,7 +63,9 @@ export function hosts(state) {
       sortBy: "Fill",
       columns: [
         column("VMs", ({ vms }) => vms),
-        ...drawn.map((resource) => minor(column(`${resource} used`, ({ used }) => amount(used, resource)))),
+        ...drawn.map((resource) =>
+          minor(column(`${resource} used`, ({ used }) => amount(used, resource))),
+        ),
         shareColumn("Fill", ({ fill }) => fill),
       ],
     },
@@ -57,7 +74,11 @@ export function hosts(state) {
 
 function totals(all, resources) {
   const total = (field, resource) => sum(all, (host) => amount(host[field], resource));
-  const uses = resources.map((name) => [" · ", h("b", name), ` ${usage(total("used", name), total("capacity", name))}`]);
+  const uses = resources.map((name) => [
+    " · ",
+    h("b", name),
+    ` ${usage(total("used", name), total("capacity", name))}`,
+  ]);
   return [`${counted(all.length, "host")} shown`, uses];
 }
 
@@ -66,11 +87,15 @@ function cell(host, resources, size) {
     title: host.id,
     facts: [
       ["VMs", figure(host.vms)],
-      ...Object.entries(host.capacity).map(([name, capacity]) => [name, usage(amount(host.used, name), capacity)]),
+      ...Object.entries(host.capacity).map(([name, capacity]) => [
+        name,
+        usage(amount(host.used, name), capacity),
+      ]),
       host.drained && ["State", "drained"],
     ],
   });
-  const bar = (resource, at) => gauge({ load: fillOf(host, resource) }, { flags: { [`resource${at}`]: true } });
+  const bar = (resource, at) =>
+    gauge({ load: fillOf(host, resource) }, { flags: { [`resource${at}`]: true } });
   return h(
     "div.host",
     {
@@ -78,7 +103,8 @@ function cell(host, resources, size) {
       vars: { heat: extent(host.fill) },
       flags: { idle: !host.vms, drained: host.drained, dim: passedOver(host.id) },
     },
-    size === "named" && h("div.line", h("span.name", host.id), h("span.soft", counted(host.vms, "VM"))),
+    size === "named" &&
+      h("div.line", h("span.name", host.id), h("span.soft", counted(host.vms, "VM"))),
     size !== "shaded" && resources.map(bar),
   );
 }
@@ -97,7 +123,13 @@ function histogram(all) {
     });
     const vars = { top: inBand.length / tallest, heat: extent(band / BANDS) };
     const props = { ...part(`band ${band}`, inspect), vars, flags: { idle: !band } };
-    return h("div.band", props, figure(inBand.length), h("i"), h("span.soft", band ? `${from}+` : "idle"));
+    return h(
+      "div.band",
+      props,
+      figure(inBand.length),
+      h("i"),
+      h("span.soft", band ? `${from}+` : "idle"),
+    );
   }
   return h("div.histogram", bands.map(bar));
 }

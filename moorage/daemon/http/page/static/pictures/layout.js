@@ -60,7 +60,11 @@ function fitted(points) {
   const mean = (of) => points.reduce((total, point) => total + of(point), 0) / points.length;
   const [cx, cy] = [mean(({ x }) => x), mean(({ y }) => y)];
   const skew = mean(({ x, y }) => 2 * (x - cx) * (y - cy));
-  const turn = Math.atan2(skew, mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const turn =
+    Math.atan2(
+      skew,
+      mean(({ x, y }) => (x - cx) ** 2 - (y - cy) ** 2),
+    ) / 2;
   const xs = spread(points.map(({ x, y }) => x * Math.cos(turn) + y * Math.sin(turn)));
   const ys = spread(points.map(({ x, y }) => y * Math.cos(turn) - x * Math.sin(turn)));
   return xs.map((x, at) => ({ x, y: ys[at] }));

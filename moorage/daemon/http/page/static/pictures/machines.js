@@ -8,7 +8,9 @@ import { column, minor, shareColumn } from "../widgets/table.js";
 
 export function machines(state, { value: makespan, bound }) {
   const drained = new Set(state.drained);
-  const [busiest, idlest] = [1, -1].map((sign) => greatest(state.machines, ({ load }) => sign * load));
+  const [busiest, idlest] = [1, -1].map((sign) =>
+    greatest(state.machines, ({ load }) => sign * load),
+  );
   const unsized = sum(state.machines, (machine) => machine.unsized);
   const bar = ({ id, load, deviation, speed, jobs }) => ({
     id,
@@ -17,7 +19,7 @@ export function machines(state, { value: makespan, bound }) {
     flags: { drained: drained.has(id) },
     facts: () => [
       ["Expected load", `${figure(load)} (${percent(share(load, makespan))} of the makespan)`],
-      ["Standard deviation", figure(deviation)],
+      ["Deviation", figure(deviation)],
       ["Speed", figure(speed)],
       ["Jobs", figure(jobs)],
       drained.has(id) && ["State", "drained"],
@@ -26,13 +28,19 @@ export function machines(state, { value: makespan, bound }) {
   return {
     title: "Machine loads",
     figures: unsized ? [["Jobs of unknown size", figure(unsized), "until they are observed"]] : [],
-    summary: busiest.jobs + makespan
-      ? [h("b", busiest.id), ` is the most loaded, with ${counted(busiest.jobs, "job")}. `, h("b", idlest.id), ` is the least loaded shown, at ${figure(idlest.load)}.`]
-      : "No machine has any load yet.",
+    summary:
+      busiest.jobs + makespan
+        ? [
+            h("b", busiest.id),
+            ` is the most loaded, with ${counted(busiest.jobs, "job")}. `,
+            h("b", idlest.id),
+            ` is the least loaded shown, at ${figure(idlest.load)}.`,
+          ]
+        : "No machine has any load yet.",
     drawing: columns(state.machines.map(bar), { noun: "machine", line: bound, scale: figure }),
     legend: [
       ["load", "expected load"],
-      state.machines.some(({ deviation }) => deviation) && ["whisker", "one standard deviation"],
+      state.machines.some(({ deviation }) => deviation) && ["whisker", "one deviation either way"],
       ["dashed", "bound on the makespan"],
       drained.size > 0 && ["drained", "drained"],
     ],

@@ -17,7 +17,11 @@ const MOST_NODES_NAMED = 70;
 
 export function network(state, pool) {
   const drained = new Set(state.drained);
-  const links = state.links.map((link) => ({ ...link, drained: drained.has(link.id), over: link.use > 1 }));
+  const links = state.links.map((link) => ({
+    ...link,
+    drained: drained.has(link.id),
+    over: link.use > 1,
+  }));
   const nodes = [...new Set(links.flatMap(({ from, to }) => [from, to]))];
   const mapped = nodes.length <= MOST_NODES_MAPPED && links.length <= MOST_LINKS_MAPPED;
   const busiest = greatest(links, ({ use }) => use);
@@ -25,13 +29,19 @@ export function network(state, pool) {
   const hottest = Math.min(busiest.use, 1) || 1;
   return {
     title: "Link loads",
-    figures: [["Over capacity", counted(overloaded, "link"), "by expected load"]],
+    figures: [["Over capacity", counted(overloaded, "link"), `of ${figure(links.length)} shown`]],
     summary: busiest.use
-      ? ["The busiest link is ", h("b", busiest.id), `, carrying ${usage(busiest.load, busiest.capacity)}.`]
+      ? [
+          "The busiest link is ",
+          h("b", busiest.id),
+          `, carrying ${usage(busiest.load, busiest.capacity)}.`,
+        ]
       : "No link carries any load yet.",
     drawing: mapped ? map(nodes, links, hottest) : ranking(links, pool.bound),
     legend: [
-      mapped ? ["ramp", `use leaving a node, 0 to ${percent(hottest)}; wider is more capacity`] : ["load", "use"],
+      mapped
+        ? ["ramp", `outbound use, 0 to ${percent(hottest)}; thicker links have more capacity`]
+        : ["load", "use"],
       !mapped && ["dashed", "bound on the peak"],
       overloaded > 0 && ["over", "over capacity"],
       drained.size > 0 && ["drained", "drained"],
@@ -73,31 +83,60 @@ function map(nodes, links, hottest) {
   function drawLink(link) {
     const [from, to] = [places.get(link.from), places.get(link.to)];
     const start = { x1: extent(from.x), y1: extent(from.y) };
-    const inspect = () => ({ title: link.id, facts: facts(link), related: [`node ${link.from}`, `node ${link.to}`] });
+    const inspect = () => ({
+      title: link.id,
+      facts: facts(link),
+      related: [`node ${link.from}`, `node ${link.to}`],
+    });
     return h("line.link", {
       ...part(`link ${link.id}`, inspect),
       ...start,
       x2: extent(from.x + 0.49 * (to.x - from.x)),
       y2: extent(from.y + 0.49 * (to.y - from.y)),
-      vars: { heat: extent(link.use / hottest), width: `${3 + 4 * Math.sqrt(link.capacity / widest)}px` },
+      vars: {
+        heat: extent(link.use / hottest),
+        width: `${3 + 4 * Math.sqrt(link.capacity / widest)}px`,
+      },
       flags: { over: link.over, drained: link.drained, dim: passedOver(link.id) },
     });
   }
 
   function drawNode(node) {
     function inspect() {
-      const [leaving, entering] = ["from", "to"].map((end) => links.filter((link) => link[end] === node));
-      const total = (some) => usage(sum(some, ({ load }) => load), sum(some, ({ capacity }) => capacity));
+      const [leaving, entering] = ["from", "to"].map((end) =>
+        links.filter((link) => link[end] === node),
+      );
+      const total = (some) =>
+        usage(
+          sum(some, ({ load }) => load),
+          sum(some, ({ capacity }) => capacity),
+        );
       const related = [...leaving, ...entering].map(({ id }) => `link ${id}`);
-      return { title: node, facts: [["Out", total(leaving)], ["In", total(entering)]], related };
+      return {
+        title: node,
+        facts: [
+          ["Out", total(leaving)],
+          ["In", total(entering)],
+        ],
+        related,
+      };
     }
     const { x, y } = places.get(node);
-    return h("circle.node", { ...part(`node ${node}`, inspect), cx: extent(x), cy: extent(y), r: 6 });
+    return h("circle.node", {
+      ...part(`node ${node}`, inspect),
+      cx: extent(x),
+      cy: extent(y),
+      r: 6,
+    });
   }
 
   function name(node) {
     const { x, y } = places.get(node);
-    return h("text", { x: extent(x), y: extent(y), dy: -11 }, node.length > 14 ? `${node.slice(0, 13)}…` : node);
+    return h(
+      "text",
+      { x: extent(x), y: extent(y), dy: -11 },
+      node.length > 14 ? `${node.slice(0, 13)}…` : node,
+    );
   }
 
   const spokes = links.map(({ from, to }) => {

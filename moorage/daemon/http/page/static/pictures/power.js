@@ -24,7 +24,11 @@ export function power(state) {
   return {
     title: "Pair matrix",
     figures: [
-      ["Largest that fits", figure(state.largest_demand), `${figure(state.stranded_power)} stranded`],
+      [
+        "Largest that fits",
+        figure(state.largest_demand),
+        `${figure(state.stranded_power)} stranded`,
+      ],
       ["Device capacity", figure(state.capacity), `${figure(state.failover_capacity)} in failover`],
     ],
     control: failureChooser(names, failed),
@@ -37,22 +41,34 @@ export function power(state) {
       ["margin", "failover margin"],
       state.drained.length > 0 && ["drained", "drained"],
     ],
-    parts: deviceTable(devices, failed, [minor(column("Stranded", (device) => device.stranded_power))]),
+    parts: deviceTable(devices, failed, [
+      minor(column("Stranded", (device) => device.stranded_power)),
+    ]),
   };
 }
 
 function underFailure({ devices, pairs, capacity, failover_capacity }, failed) {
   const broken = pairs.filter((pair) => pair.devices.includes(failed));
-  const taken = new Map(broken.map((pair) => [pair.devices.find((id) => id !== failed), pair.power / 2]));
+  const taken = new Map(
+    broken.map((pair) => [pair.devices.find((id) => id !== failed), pair.power / 2]),
+  );
   const lost = devices.find(({ id }) => id === failed)?.load ?? 0;
   // This much of the failed device's load is on pairs that were left out of the list.
   const unlisted = lost - sum([...taken.values()], Number);
   return devices.map((device) => {
     const dead = device.id === failed;
     const atMost = unlisted > lost * 1e-9 && !taken.has(device.id);
-    const added = atMost ? Math.min(unlisted, device.worst_load - device.load) : (taken.get(device.id) ?? 0);
-    const limit = failed ? failover_capacity : capacity;
-    return { ...device, capacity, failover_capacity, limit, dead, atMost, now: dead ? 0 : device.load + added };
+    const added = atMost
+      ? Math.min(unlisted, device.worst_load - device.load)
+      : (taken.get(device.id) ?? 0);
+    return {
+      ...device,
+      capacity,
+      failover_capacity,
+      dead,
+      atMost,
+      now: dead ? 0 : device.load + added,
+    };
   });
 }
 
@@ -72,7 +88,10 @@ function matrix(lines, state, heaviest, failed) {
     const top = greatest(pairs, (pair) => pair.power);
     const inspect = () => ({
       title: top.devices.join(" and "),
-      facts: [["Power", figure(top.power)], ["On each", figure(top.power / 2)]],
+      facts: [
+        ["Power", figure(top.power)],
+        ["On each", figure(top.power / 2)],
+      ],
       hint: pairs.length > 1 && `The heaviest of ${counted(pairs.length, "pair")} in this block`,
       related: [`line ${a}`, `line ${b}`],
     });
@@ -92,7 +111,8 @@ function matrix(lines, state, heaviest, failed) {
       lineGauge(line, a, failed, drained),
     );
   const every = Math.ceil(lines.length / 12);
-  const label = (line, at) => h("span.label", at % every === 0 && h("span.name", short(line[0].id)));
+  const label = (line, at) =>
+    h("span.label", at % every === 0 && h("span.name", short(line[0].id)));
   return h(
     "div.matrix",
     { vars: { lines: lines.length, every } },

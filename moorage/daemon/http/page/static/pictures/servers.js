@@ -15,7 +15,10 @@ const MOST_AT_FULL_SIZE = 120;
 export function servers(state, pool) {
   const failed = state.apps.find(({ id }) => id === view.failed);
   const down = new Set(failed?.servers);
-  const apps = state.apps.map((app) => ({ ...app, left: app.servers.filter((id) => !down.has(id)).length }));
+  const apps = state.apps.map((app) => ({
+    ...app,
+    left: app.servers.filter((id) => !down.has(id)).length,
+  }));
   const copies = Map.groupBy(
     apps.flatMap((app) => app.servers.map((server) => ({ server, app }))),
     ({ server }) => server,
@@ -25,11 +28,23 @@ export function servers(state, pool) {
   const unlisted = apps.length < pool.live;
   return {
     title: "Replica map",
-    figures: [["Server capacity", figure(state.capacity), `at least ${figure(state.replicas)} of each app`]],
-    control: apps.length > 0 && failureChooser(apps.map(({ id }) => id), failed?.id),
+    figures: [
+      ["Server capacity", figure(state.capacity), `${figure(pool.headroom)} free in all`],
+      ["Copies of an app", figure(state.replicas), "at the least"],
+    ],
+    control:
+      apps.length > 0 &&
+      failureChooser(
+        apps.map(({ id }) => id),
+        failed?.id,
+      ),
     summary: apps.length > 0 && summary(apps, failed, unlisted),
     drawing: state.servers.length
-      ? h("div.servers", { flags: { small: state.servers.length > MOST_AT_FULL_SIZE } }, state.servers.map(draw))
+      ? h(
+          "div.servers",
+          { flags: { small: state.servers.length > MOST_AT_FULL_SIZE } },
+          state.servers.map(draw),
+        )
       : h("p.empty", "No server is open. They open when an app needs them."),
     legend: [
       ["load", "a copy of an app, as wide as its size"],
@@ -53,10 +68,15 @@ export function servers(state, pool) {
 }
 
 function summary(apps, failed, unlisted) {
-  if (!failed) return "No app has all its copies on another's servers, so none can take another down.";
+  if (!failed)
+    return "No app has all its copies on another's servers, so none can take another down.";
   const hit = apps.filter(({ id, servers, left }) => id !== failed.id && left < servers.length);
   return [
-    ["If ", h("b", failed.id), ` takes down its ${counted(failed.servers.length, "server")}, it costs `],
+    [
+      "If ",
+      h("b", failed.id),
+      ` takes down its ${counted(failed.servers.length, "server")}, it costs `,
+    ],
     `${counted(hit.length, unlisted ? "other listed app" : "other app")} a copy or more`,
     hit.length ? `, and each keeps at least ${Math.min(...hit.map(({ left }) => left))}.` : ".",
   ];
@@ -65,7 +85,11 @@ function summary(apps, failed, unlisted) {
 function bar(server, apps, capacity, down) {
   const inspect = () => ({
     title: server.id,
-    facts: [["Load", usage(server.load, capacity)], ["Apps", figure(server.apps)], server.drained && ["State", "drained"]],
+    facts: [
+      ["Load", usage(server.load, capacity)],
+      ["Apps", figure(server.apps)],
+      server.drained && ["State", "drained"],
+    ],
   });
   const unlisted = apps.length < server.apps && server.load - sum(apps, ({ size }) => size);
   const dim = passedOver(server.id, ...apps.map(({ id }) => id));
@@ -88,7 +112,11 @@ function copy({ id, size, servers, left }, server, capacity) {
   const exposed = left < servers.length;
   const inspect = () => ({
     title: id,
-    facts: [["Size", figure(size)], ["Servers", servers.join(", ")], exposed && ["Copies left", outOf(left, servers.length)]],
+    facts: [
+      ["Size", figure(size)],
+      ["Servers", servers.join(", ")],
+      exposed && ["Copies left", outOf(left, servers.length)],
+    ],
     hint: failureHint(failed),
     related: servers.map(name),
   });

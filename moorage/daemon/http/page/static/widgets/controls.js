@@ -24,4 +24,5 @@ export function failureChooser(names, failed) {
   );
 }
 
-export const failureHint = (isFailed) => `Click or press Enter to ${isFailed ? "restore it" : "see it fail"}`;
+export const failureHint = (isFailed) =>
+  `Click or press Enter to ${isFailed ? "restore it" : "see it fail"}`;

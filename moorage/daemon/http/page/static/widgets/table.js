@@ -21,15 +21,21 @@ export function shareColumn(title, of) {
 export function table(name, columns, rows, defaults) {
   if (!rows.length) return h("p.empty", "Nothing matches.");
   const chosen = { reversed: false, length: 10, ...defaults, ...view.tables[name] };
-  const change = (changes) => choose({ tables: { ...view.tables, [name]: { ...chosen, ...changes } } });
+  const change = (changes) =>
+    choose({ tables: { ...view.tables, [name]: { ...chosen, ...changes } } });
   const titled = (wanted) => columns.find(({ title }) => title === wanted);
   const key = titled(chosen.sortBy) ?? titled(defaults.sortBy);
-  const compare = key.numeric ? (a, b) => key.of(b) - key.of(a) : (a, b) => byName(key.of(a), key.of(b));
-  const shown = rows.toSorted(chosen.reversed ? (a, b) => compare(b, a) : compare).slice(0, chosen.length);
+  const compare = key.numeric
+    ? (a, b) => key.of(b) - key.of(a)
+    : (a, b) => byName(key.of(a), key.of(b));
+  const shown = rows
+    .toSorted(chosen.reversed ? (a, b) => compare(b, a) : compare)
+    .slice(0, chosen.length);
 
   function heading(each) {
     const order = Boolean(each.numeric) === chosen.reversed ? "ascending" : "descending";
-    const onclick = () => change({ sortBy: each.title, reversed: each === key && !chosen.reversed });
+    const onclick = () =>
+      change({ sortBy: each.title, reversed: each === key && !chosen.reversed });
     const props = { scope: "col", flags: looks(each), "aria-sort": each === key ? order : null };
     return h("th", props, h("button", { onclick }, each.title));
   }
