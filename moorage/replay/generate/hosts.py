@@ -1,4 +1,4 @@
-"""Cloud-like churn: tenants deploy like VMs together, on a daily rhythm, mostly for a short time."""
+"""Cloud-like churn: tenants deploy like VMs together, on a daily rhythm, mostly briefly."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _MEAN_DEPLOYMENT = 3
 def events(
     pool: str, arrivals: int, rng: Random, *, per_day: float | None = None, noise: float = 0.3
 ) -> Iterator[dict[str, Any]]:
-    """`per_day` VMs keep about a fortieth as many hosts busy. `noise` is a prediction's log error."""
+    """`per_day` VMs keep a thirtieth as many hosts busy. `noise` is a prediction's log error."""
     yield {"type": "pool", "pool": pool, "kind": "hosts", "host": dict(_HOST)}
     per_day = per_day or min(1000 + arrivals / 4, 80_000)
     departures: list[tuple[int, str]] = []

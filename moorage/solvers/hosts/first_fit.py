@@ -1,17 +1,12 @@
-"""First fit (Buchbinder et al., Algorithm 7): the host that opened earliest among those with room."""
+"""First fit: of the busy hosts with room, the one that opened earliest.
 
-from moorage.events.hosts import OnHost, Vm
-from moorage.events.reasons import Reason
-from moorage.solvers.policy import Policy
-from moorage.state.hosts import HostsLedger
+Buchbinder et al., Online Virtual Machine Allocation with Predictions, Algorithm 7. With one
+resource it never keeps more than four times the peak load busy (Lemma A.1).
+"""
+
+from moorage.solvers.hosts.index import Order, Rule
+from moorage.solvers.hosts.indexed import IndexedPolicy
 
 
-class FirstFit(Policy[HostsLedger, Vm, OnHost]):
-    def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
-        ledger = self.ledger
-        need = ledger.shape(arrival).vector
-        for host in ledger.busy.values():
-            if ledger.space.holds(host.free, need) and ledger.allows(host, arrival):
-                return host.placement
-        found = ledger.find(arrival)
-        return None if isinstance(found, Reason) else found
+class FirstFit(IndexedPolicy):
+    rule = Rule(Order.RANK)

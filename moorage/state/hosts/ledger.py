@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 HeldVm = Held[Vm, OnHost]
 
-_DESCRIBED_HOSTS = 2000
+_DESCRIBED_HOSTS = 5000
 
 
 class HostsLedger(Ledger[Vm, OnHost]):
@@ -144,7 +144,7 @@ class HostsLedger(Ledger[Vm, OnHost]):
                 }
                 for host in islice(self.hosts.values(), _DESCRIBED_HOSTS)
             ],
-            "omitted": max(0, len(self.hosts) - _DESCRIBED_HOSTS),
+            "left_out": {"hosts": max(0, len(self.hosts) - _DESCRIBED_HOSTS)},
         }
 
     # The fleet.

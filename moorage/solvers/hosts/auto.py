@@ -1,0 +1,92 @@
+"""`auto`: put VMs that will end together on one host, and leave no room that nothing can use.
+
+A heuristic with no proven bound. It scores hosts by one of four rules, according to how well
+predicted lifetimes have matched real ones, and with none to go by it is first fit.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from moorage.solvers.hosts.census import take_census
+from moorage.solvers.hosts.idle import plain_and_large_first
+from moorage.solvers.hosts.index import Order, Rule
+from moorage.solvers.hosts.indexed import IndexedPolicy
+from moorage.solvers.hosts.trust import TrackRecord, Trust
+from moorage.state.hosts import HeldVm, HostsLedger
+
+_PACKING = Rule(Order.END, window=12, ceiling=2.0, leftover=0.07, stranded=15.0)
+RULES: Mapping[Trust, Rule] = {
+    "exact": _PACKING._replace(imbalance=0.15, end_gap=0.14, overhang=1.0),
+    "close": _PACKING._replace(
+        window=16, imbalance=0.3, end_gap=0.06, overhang=0.3, class_gap=0.03, outlive=0.7
+    ),
+    # An end time is now the latest of many bad guesses, but their mean still tells long from short.
+    "loose": _PACKING._replace(
+        order=Order.CLASS, window=16, imbalance=0.45, class_gap=0.06, outlive=1.0
+    ),
+    "none": Rule(Order.RANK, window=16, position=0.02, stranded=3.0),
+}
+
+_REVIEW_PLACEMENTS = 2048
+_FIRST_RELEASES_NOTED, _LATER_RELEASES_PER_NOTE = 1024, 7
+
+
+class Auto(IndexedPolicy):
+    def __init__(self, ledger: HostsLedger, settings: Any) -> None:
+        self.trust: Trust = "exact"
+        self.rule = RULES[self.trust]
+        self._record = TrackRecord()
+        self._placements = self._releases = 0
+        self._next_review = 1
+        super().__init__(ledger, settings, plain_and_large_first)
+
+    def placed(self, held: HeldVm) -> None:
+        IndexedPolicy.placed(self, held)
+        self._placements += 1
+        if self._placements >= self._next_review:
+            self._review()
+
+    def released(self, held: HeldVm) -> None:
+        IndexedPolicy.released(self, held)
+        self._releases += 1
+        if self._releases % _LATER_RELEASES_PER_NOTE and self._releases > _FIRST_RELEASES_NOTED:
+            return
+        # Where the clock stands still, a release says nothing of lifetimes.
+        if held.arrival.lifetime is not None and self.ledger.now_s > held.since_s:
+            self._record.note(held.arrival.lifetime, self.ledger.now_s - held.since_s)
+
+    def _review(self) -> None:
+        """Often at first, then rarely enough that rebuilding the index adds little to an event."""
+        pause = min(self._placements // 4 + 1, _REVIEW_PLACEMENTS)
+        self._next_review = self._placements + max(pause, len(self.ledger.live) // 8)
+        census = take_census(self.ledger)
+        assumed_s, guess_s = self.assumed_lifetime_s, census.unpredicted_lifetime_s
+        trust = self._record.verdict(census.predicted_share, self.trust)
+        if guess_s is not None and trust != "none" and not guess_s / 2 <= assumed_s <= guess_s * 2:
+            assumed_s = guess_s
+        self._adopt(trust, assumed_s, census.common_shapes)
+
+    def _adopt(self, trust: Trust, assumed_s: float, shapes: Sequence[Sequence[float]]) -> None:
+        self.common_shapes = [tuple(shape) for shape in shapes]
+        self.index.expect(self.common_shapes)
+        if (trust, assumed_s) != (self.trust, self.assumed_lifetime_s):
+            self.trust, self.rule, self.assumed_lifetime_s = trust, RULES[trust], assumed_s
+            self.rebuild()
+
+    def memory(self) -> Any:
+        return {
+            "trust": self.trust,
+            "assumed_lifetime_s": self.assumed_lifetime_s,
+            "common_shapes": [list(shape) for shape in self.common_shapes],
+            "record": asdict(self._record),
+            "placements": self._placements,
+            "releases": self._releases,
+            "next_review": self._next_review,
+        }
+
+    def recall(self, memory: Any) -> None:
+        self._record = TrackRecord(**memory["record"])
+        self._placements, self._releases = memory["placements"], memory["releases"]
+        self._next_review = memory["next_review"]
+        self._adopt(memory["trust"], memory["assumed_lifetime_s"], memory["common_shapes"])

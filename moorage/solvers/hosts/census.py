@@ -1,0 +1,31 @@
+"""What a sample of the live VMs says about those to come."""
+
+from collections import Counter
+from itertools import islice
+from statistics import median_low
+from typing import NamedTuple
+
+from moorage.state.hosts import HostsLedger
+from moorage.state.hosts.space import Shares
+
+_SAMPLE = 512
+_COMMON_SHAPES = 8
+
+
+class Census(NamedTuple):
+    common_shapes: list[Shares]  # none where sizes are too varied for any to be common
+    predicted_share: float
+    unpredicted_lifetime_s: float | None  # a guess; None if every VM has a prediction
+
+
+def take_census(ledger: HostsLedger) -> Census:
+    """The ledger must hold at least one VM."""
+    sample = list(islice(ledger.live.values(), 0, None, len(ledger.live) // _SAMPLE + 1))
+    shapes = Counter(ledger.shape(held.arrival).shares for held in sample)
+    common = {shape: count for shape, count in shapes.most_common(_COMMON_SHAPES) if count > 1}
+    if 2 * (sum(common.values()) - len(common)) < len(sample):
+        common = {}
+    predicted = [held.arrival.lifetime for held in sample if held.arrival.lifetime is not None]
+    ages = [ledger.now_s - held.since_s for held in sample if held.arrival.lifetime is None]
+    guess_s = max(median_low(ages), median_low(predicted or [0.0])) if ages else None
+    return Census(list(common), len(predicted) / len(sample), guess_s)

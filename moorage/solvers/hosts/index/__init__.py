@@ -1,0 +1,18 @@
+"""Hosts kept in order, so that a VM is scored against a few near it rather than against them all.
+
+`plain.Index` defines the behaviour. The compiled twin gives the same answers in logarithmic time.
+"""
+
+from typing import TYPE_CHECKING
+
+from moorage.solvers.hosts.index.rule import Order, Rule
+
+if TYPE_CHECKING:
+    from moorage.solvers.hosts.index.plain import Index
+else:
+    try:
+        from moorage.solvers.hosts.index._compiled import Index
+    except ImportError:
+        from moorage.solvers.hosts.index.plain import Index
+
+__all__ = ["Index", "Order", "Rule"]

@@ -1,0 +1,1 @@
+from moorage.solvers.hosts.index.plain import Index as Index

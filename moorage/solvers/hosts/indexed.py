@@ -1,0 +1,89 @@
+"""What the policies that search an index share: keeping it in step with the ledger."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from moorage.events.base import Event
+from moorage.events.control import Drain
+from moorage.events.hosts import OnHost, Vm
+from moorage.solvers.hosts.idle import IdleHosts, Preference, as_declared
+from moorage.solvers.hosts.index import Index, Rule
+from moorage.solvers.hosts.labels import label_bits
+from moorage.solvers.policy import Policy
+from moorage.state.hosts import HeldVm, Host, HostsLedger
+from moorage.state.hosts.space import Shares
+
+
+class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
+    """Takes the busy host that its rule scores best, or else opens one."""
+
+    rule: Rule
+    common_shapes: Sequence[Shares] = ()
+    assumed_lifetime_s = 0.0  # of a VM that has no prediction
+
+    def __init__(
+        self, ledger: HostsLedger, settings: Any, preference: Preference = as_declared
+    ) -> None:
+        super().__init__(ledger, settings)
+        self._idle = IdleHosts(ledger, preference)
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        """Call after changing `rule` or `assumed_lifetime_s`."""
+        self._space = self.ledger.space
+        self._no_room = (-1.0,) * len(self._space.largest)
+        self._hosts: dict[str, Host] = {}  # the ledger forgets an elastic host as it empties
+        self.index: Index[Host] = Index(len(self._space.largest), self.rule)
+        self.index.expect(self.common_shapes)
+        for held in self.ledger.live.values():
+            IndexedPolicy.placed(self, held)
+        for name in self.ledger.drained & self._hosts.keys():
+            self.index.resize(self._hosts[name], self._no_room)
+
+    def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
+        need, lifetime_s = self._space.shape(arrival.resources).shares, arrival.lifetime
+        if lifetime_s is None:
+            lifetime_s = self.assumed_lifetime_s
+        labels, accept = 0, None
+        if arrival.labels or arrival.group or not self._space.shares_are_exact:
+            labels, accept = label_bits(arrival.labels), partial(self.ledger.allows, vm=arrival)
+        host = (
+            self.index.best(need, labels, accept, now_s, lifetime_s)
+            or self._idle.take(arrival)
+            or self.index.best(need, labels, accept, now_s, lifetime_s, False)
+        )
+        return None if host is None else host.placement
+
+    def placed(self, held: HeldVm) -> None:
+        vm, placement, since_s, _ = held
+        host = self._hosts.get(placement["host"]) or self._open(placement["host"])
+        lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
+        self.index.add(host, self._space.shares(host.free), since_s, lifetime_s)
+
+    def _open(self, name: str) -> Host:
+        host = self._hosts[name] = self.ledger.busy[name]
+        capacity = self._space.shares(host.capacity)
+        self.index.open(host, host.opened, capacity, label_bits(host.labels))
+        self._idle.update(host)
+        return host
+
+    def released(self, held: HeldVm) -> None:
+        vm, placement, since_s, _ = held
+        host = self._hosts[placement["host"]]
+        if not host.vms:
+            self.index.close(self._hosts.pop(host.name))
+            self._idle.update(host)
+            return
+        room = self._no_room if host.name in self.ledger.drained else self._space.shares(host.free)
+        lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
+        self.index.remove(host, room, since_s, lifetime_s)
+
+    def changed(self, event: Event) -> None:
+        self._idle.changed(event)
+        if self._space is not self.ledger.space:
+            self.common_shapes = ()  # they were shares of another largest host
+            self.rebuild()
+        elif isinstance(event, Drain) and (host := self._hosts.get(event.target)):
+            room = self._no_room if event.type == "drain" else self._space.shares(host.free)
+            self.index.resize(host, room)
