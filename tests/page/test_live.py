@@ -118,6 +118,18 @@ def test_a_link_to_a_pool_works_once_the_pool_exists(daemon, tab):
     tab.sees_soon(".picture")
 
 
+def test_the_page_works_under_a_path_prefix(daemon, tab):
+    def proxy(route):
+        answer = daemon.http.get(route.request.url.replace("/behind/", "/"))
+        route.fulfill(body=answer.content, headers=dict(answer.headers))
+
+    daemon.post([fleet("proxied")])
+    tab.page.route("**/behind/**", proxy)
+    tab.page.goto(f"{daemon.url}/behind/#pool=proxied")
+    tab.sees(".picture")
+    assert all("/behind/" in url for url in tab.requests)
+
+
 def answer_as(tab, shard, **detail):
     """The daemon's answers about a shard that is not serving here, which is a passing state."""
     listing = {"pools": [], "shards": [{"shard": 0, **shard}]}

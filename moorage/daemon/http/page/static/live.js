@@ -49,7 +49,9 @@ export function follow(name, everyPool) {
     if (live.pools) refreshRecent().then(changed, () => {}); // the next round reports a fault
   }
   if (name !== (live.detail?.name ?? null)) {
-    live.detail = name && { name, pool: null, fault: null, due_ms: 0 };
+    // Requests left waiting on a busy shard would use up the browser's few connections.
+    live.detail?.interest.abort();
+    live.detail = name && { name, due_ms: 0, interest: new AbortController() };
     if (live.pools) refreshDetail();
   }
 }
@@ -111,7 +113,7 @@ async function refreshDetail() {
   }
   detail.asking = true;
   try {
-    const pool = await get(pathOf(detail.name));
+    const pool = await get(pathOf(detail.name), detail.interest.signal);
     Object.assign(detail, { pool, version, current_ms: Date.now(), fault: null });
     detail.due_ms = performance.now() + restAfter(started_ms, DETAIL_REST);
   } catch (fault) {
@@ -134,13 +136,13 @@ function pathOf(name) {
 }
 
 /** Throws an error with the API's `code`, where the daemon gave one. */
-async function get(path) {
+async function get(path, ...signals) {
   // The page's own URL may hold a password, which fetch refuses.
   const url = new URL(path, location.origin + location.pathname);
   const options = {
     cache: "no-store",
     redirect: "manual",
-    signal: AbortSignal.timeout(TIMEOUT_MS),
+    signal: AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...signals]),
   };
   const answer = await fetch(url, options).catch(() => {
     throw new Error("the daemon does not answer");
@@ -150,8 +152,6 @@ async function get(path) {
   }
   const body = await answer.json().catch(() => null);
   if (answer.ok && body) return body;
-  const { code, message } = body?.error ?? {};
-  throw Object.assign(new Error(message ?? `an unreadable answer, status ${answer.status}`), {
-    code,
-  });
+  const { code, message = `an unreadable answer, status ${answer.status}` } = body?.error ?? {};
+  throw Object.assign(new Error(message), { code });
 }

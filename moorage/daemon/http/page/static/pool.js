@@ -42,7 +42,7 @@ export function poolPage() {
 
 let last = {};
 
-/** Thousands of parts are worth describing again only after a change. */
+/** Thousands of parts are worth drawing again only after a change. */
 function pictureOf(pool) {
   if (pool !== last.pool || view !== last.view) last = { pool, view, picture: draw(pool) };
   return last.picture;
@@ -53,7 +53,7 @@ function draw(pool) {
     const picture = PICTURES[pool.kind](pool.state, pool);
     return {
       figures: picture.figures,
-      cards: [drawing(picture, pool.state), parts(picture.parts, pool)],
+      cards: [pictureCard(picture, pool.state), partsCard(picture.parts, pool)],
     };
   } catch (error) {
     // A tab may outlive an upgrade. The rest of the page must not freeze while it says "Live".
@@ -66,7 +66,7 @@ function draw(pool) {
 
 function trouble({ fault, pool, current_ms }, gone) {
   if (gone && fault.code === "elsewhere") {
-    return [h("p.empty", "Another daemon holds this pool's shard."), peers()];
+    return [h("p", "Another daemon holds this pool's shard."), peers()];
   }
   if (gone) {
     return h(
@@ -91,7 +91,7 @@ function figures(pool, ofKind) {
   return h("dl.figures", all.map(tile));
 }
 
-function drawing({ title, control, summary, drawing, legend }, state) {
+function pictureCard({ title, control, summary, drawing, legend }, state) {
   const label = `${title}. Arrow keys move between its parts.`;
   return h(
     "section.card",
@@ -126,7 +126,7 @@ function leftOut(state) {
   );
 }
 
-function parts({ noun, columns, rows, sortBy }, { kind, state }) {
+function partsCard({ noun, columns, rows, sortBy }, { kind, state }) {
   if (!rows.length) return null;
   const drained = new Set(state.drained);
   const show = ({ id }) => [h("bdi", id), drained.has(id) && h("span.tag", "drained")];

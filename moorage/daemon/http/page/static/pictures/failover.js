@@ -1,5 +1,5 @@
 // What the hall and power pictures share: a device's load, before and after another's failure.
-// A device here has `id`, `load`, `capacity`, `failover_capacity`, `worst_load` and `worst_failure`,
+// A device here has `id`, `load`, `capacity`, `failover_capacity`, `worst_load`, `worst_failure`,
 // and, for the failure shown, `now` (its load), `atMost` (if that is only a bound) and `dead`.
 
 import { h } from "../dom.js";
@@ -53,12 +53,9 @@ export function failureSummary(devices, failed) {
   const hardest = greatest(helpers, strain);
   const vague = helpers.some(({ atMost }) => atMost);
   const peers = helpers.filter(({ parent }) => !parent);
+  const takers = vague ? "its peers" : counted(peers.length, "peer");
   return [
-    [
-      "If ",
-      named(failed),
-      ` fails, its load of ${figure(load)} moves to ${vague ? "its peers" : counted(peers.length, "peer")}`,
-    ],
+    ["If ", named(failed), ` fails, its load of ${figure(load)} moves to ${takers}`],
     helpers.length ? [", which takes ", reach(hardest, strain, hardest.atMost)] : " shown here.",
   ];
 }
