@@ -1,0 +1,81 @@
+"""One scene for every query: a real Prometheus, scraping real daemons in known conditions."""
+
+import json
+import socket
+import sqlite3
+import time
+from contextlib import ExitStack, closing, contextmanager
+from typing import NamedTuple
+
+from tests.deploy.prometheus import Prometheus
+from tests.support.daemon import Daemon, moorage
+
+ODD_NAME = 'зал "7" \\ {a=b},\r\n# ☃'
+
+
+class Scene(NamedTuple):
+    prometheus: Prometheus
+    exposition: str  # the working daemon's /metrics
+    pools: dict  # its figures for each pool, from the API
+    answers: list  # its decisions after the first scrape, and their items
+
+
+@contextmanager
+def stage(directory):
+    """Three deployments: a working daemon beside a dead one, a broken one, and a dead one."""
+    with ExitStack() as stack:
+        deaf = stack.enter_context(socket.socket())
+        deaf.bind(("127.0.0.1", 0))
+        dead = f"127.0.0.1:{deaf.getsockname()[1]}"
+        often = ("--snapshot-interval-s", 0.3)
+        working = stack.enter_context(Daemon("--data-dir", directory / "working", *often))
+        broken = stack.enter_context(Daemon("--data-dir", directory / "broken", *often))
+        jobs = {
+            "moorage": [working.url.removeprefix("http://"), dead],
+            "moorage-broken": [broken.url.removeprefix("http://")],
+            "moorage-dead": [dead],
+        }
+        prometheus = stack.enter_context(Prometheus(directory, jobs))
+        events = moorage("generate", "--arrivals", 10).stdout
+        # A rate needs a sample from before the change.
+        working.ready().post([_power_pool("tight")])
+        broken.ready()
+        prometheus.wait_until("count(moorage_shard_state{state='serving'} == 1) == 2")
+        prometheus.wait_until("moorage_pool_rejections_total")
+        answers = _work(working, events)
+        _break(broken, directory / "broken/log.sqlite")
+        pools = {pool["pool"]: pool for pool in working.http.get("/v1/pools").json()["pools"]}
+        working.wait_for_log("snapshot_saved")
+        exposition = working.http.get("/metrics").text
+        prometheus.wait_until(f"min(timestamp(up)) > {time.time()}")
+        prometheus.freeze()
+        yield Scene(prometheus, exposition, pools, answers)
+
+
+def _power_pool(name):
+    limits = {"capacity": 100, "failover_capacity": 200}
+    return {"type": "pool", "pool": name, "kind": "power", "devices": 2, **limits}
+
+
+def _work(daemon, generated):
+    """Every kind of pool; and one that fills up, a full link, an odd name and bad input."""
+    link = {"from": "a", "to": "b"}
+    events = [
+        *({"type": "demand", "pool": "tight", "id": f"d{n}", "power": 45} for n in range(7)),
+        {"type": "pool", "pool": "wan", "kind": "network", "links": [{**link, "capacity": 10}]},
+        {"type": "flow", "pool": "wan", "id": "f", **link, "size": 12},
+        _power_pool(ODD_NAME),
+        *({"type": f"made-up-{n}", "pool": f"nowhere-{n}"} for n in range(40)),
+    ]
+    decisions = daemon.post([*map(json.loads, generated.splitlines()), *events])
+    return [answer for decision in decisions for answer in (decision, *decision.get("items", ()))]
+
+
+def _break(daemon, path):
+    """Take away the tables, so that first its snapshots fail and then its commits."""
+    with closing(sqlite3.connect(path, timeout=30)) as database:
+        database.execute("DROP TABLE snapshots")
+        daemon.post([_power_pool("unsaved")])
+        daemon.wait_for_log("snapshot_failed")
+        database.execute("DROP TABLE log")
+    assert daemon.http.post("/v1/events", json=_power_pool("lost")).status_code == 503
