@@ -1,6 +1,7 @@
 """Replicated apps on servers, such that no app's failure takes down every copy of another."""
 
 from moorage.solvers.kind import Kind
+from moorage.solvers.servers import planners
 from moorage.solvers.servers.auto import Auto
 from moorage.solvers.servers.first_fit import FirstFit, RobustFirstFit
 from moorage.state.servers import ServersLedger
@@ -8,5 +9,10 @@ from moorage.state.servers import ServersLedger
 KIND = Kind(
     ledger=ServersLedger,
     policies={"auto": Auto, "first-fit": FirstFit, "robust-first-fit": RobustFirstFit},
-    planners={},
+    planners={
+        "squeeze": planners.plan_squeeze,
+        "robust-first-fit": planners.plan_robust_first_fit,
+        "uniform": planners.plan_uniform,
+        "uncapacitated": planners.plan_uncapacitated,
+    },
 )

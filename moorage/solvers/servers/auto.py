@@ -36,5 +36,4 @@ class Auto(SetPolicy):
         # A server to itself is the best place for a batch of one, but not for a stream of them.
         replicas = ledger.census.shared_copies if ledger.live else ledger.replicas
         yield on_new_servers(ledger, robust_first_fit(sizes, ledger.capacity, replicas))
-        slots = ledger.capacity // sizes[0] if sizes[0] else len(sizes)
-        yield on_new_servers(ledger, uniform(len(sizes), slots, replicas))
+        yield on_new_servers(ledger, uniform(len(sizes), sizes[0], ledger.capacity, replicas))

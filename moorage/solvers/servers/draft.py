@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, combinations, islice
-from math import comb
 from random import Random
 
 from sortedcontainers import SortedList
 
-from moorage.solvers.servers.layouts import MAX_SETS_PER_APP, Layout
-from moorage.solvers.servers.vacancies import MAX_TESTS
+from moorage.solvers.servers.layouts import Layout, is_crowded
 from moorage.state.servers import ServerSet, ServersLedger
 
 Members = tuple[int, ...]  # places in `Draft.names`, ascending
 Change = Mapping[int, Members]  # new sets for some apps
 
 _SETS_SAMPLED = 16
+_SETS_TESTED = 256
 
 
 class Draft:
@@ -54,7 +53,7 @@ class Draft:
 
     def fill(self, rng: Random) -> bool:
         """Give each app, largest first, a set with much room. False if the sets run out."""
-        crowded = comb(len(self.names), self._copies) <= MAX_SETS_PER_APP * len(self.sizes)
+        crowded = is_crowded(len(self.names), self._copies, len(self.sizes))
         offers = self._offers_by_sampling(rng) if crowded else self._offers_by_room()
         for app, members in zip(range(len(self.sizes)), offers, strict=False):
             self.make({app: members})
@@ -63,9 +62,9 @@ class Draft:
     def _offers_by_room(self) -> Iterator[Members]:
         while True:
             # Most sets are vacant, so a few servers beyond the emptiest nearly always do.
-            for extra in (2, MAX_TESTS):
+            for extra in (2, _SETS_TESTED):
                 servers = [server for _, server in self.by_room[-self._copies - extra :]]
-                choices = islice(combinations(reversed(servers), self._copies), MAX_TESTS)
+                choices = islice(combinations(reversed(servers), self._copies), _SETS_TESTED)
                 if found := next(filter(self.is_vacant, map(tuple, map(sorted, choices))), None):
                     yield found
                     break

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from math import gcd
 
-from moorage.state.servers.bound import ceil_div, servers_for_sets, sperner_servers
+from moorage.state.servers.bound import ideal_servers, sperner_servers
 
 Assignment = list[tuple[int, ...]]
 
@@ -23,18 +23,18 @@ def copy_counts(apps: int, replicas: int) -> range:
 
 def uncapacitated(apps: int, replicas: int = 1) -> Assignment:
     """Algorithm 1: optimal, by Sperner's theorem, when a server can hold any number of apps."""
-    return uniform(apps, max(1, apps), replicas)
+    return uniform(apps, 0, 0, replicas)
 
 
-def uniform(apps: int, slots: int, replicas: int = 1) -> Assignment:
-    """Algorithm 2, for servers that hold `slots` apps each.
+def uniform(apps: int, size: int, capacity: int, replicas: int = 1) -> Assignment:
+    """Algorithm 2, for apps of one size.
 
     Optimal among assignments that give every app the same number of copies. It solves for the
     servers at each number of copies, where the paper counts upwards; a tie goes to fewer copies.
     """
+    slots = capacity // size if size else max(1, apps)
     servers, copies = min(
-        (max(servers_for_sets(apps, copies), ceil_div(apps * copies, slots)), copies)
-        for copies in copy_counts(apps, replicas)
+        (ideal_servers(apps, apps, slots, copies), copies) for copies in copy_counts(apps, replicas)
     )
     return balanced_sets(apps, servers, copies)
 

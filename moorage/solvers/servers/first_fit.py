@@ -1,14 +1,15 @@
 """The baselines."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 from moorage.events.servers import App
 from moorage.solvers.servers.base import SetPolicy, on_new_servers, one_by_one, sizes_of
 from moorage.solvers.servers.robust_first_fit import robust_first_fit
-from moorage.solvers.servers.vacancies import emptiest, first_vacant, with_new_servers
+from moorage.solvers.servers.vacancies import Effort, emptiest, first_vacant, with_new_servers
 from moorage.state.servers import ServerSet
 from moorage.state.servers.names import natural_order
+
+_BY_NAME = Effort(copies_skipped=2_500, sets_tested=64)
 
 
 class FirstFit(SetPolicy):
@@ -22,9 +23,9 @@ class FirstFit(SetPolicy):
         copies = ledger.census.shared_copies
         by_name = sorted(ledger.with_room(size), key=natural_order)
         return (
-            first_vacant(ledger, combinations(by_name, copies))
+            first_vacant(ledger, by_name, copies, _BY_NAME)
             # The search by name may have stopped at its work limit, short of the newest servers.
-            or first_vacant(ledger, combinations(emptiest(ledger, size), copies))
+            or first_vacant(ledger, emptiest(ledger, size), copies)
             or with_new_servers(ledger, by_name, copies)
         )
 

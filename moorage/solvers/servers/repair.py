@@ -5,13 +5,13 @@ from random import Random
 from moorage.solvers.servers.draft import Change, Draft, Members
 
 # The search gives up when this many tries have not lowered the overflow.
-PATIENCE = 3_000
+_PATIENCE = 3_000
 
 
 def repair(draft: Draft, rng: Random, max_tries: int) -> int:
     """Take every change tried that adds no overflow, until none is left. Returns the tries used."""
     tries = last_gain = 0
-    while draft.overflow and tries < min(max_tries, last_gain + PATIENCE):
+    while draft.overflow and tries < min(max_tries, last_gain + _PATIENCE):
         tries += 1
         _, full = draft.by_room[rng.randrange(draft.by_room.bisect_left((0, 0)))]
         app = rng.choice(draft.apps_on[full])

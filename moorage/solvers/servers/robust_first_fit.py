@@ -10,7 +10,7 @@ from heapq import heappop, heappush
 from itertools import combinations, filterfalse
 
 from moorage.solvers.servers.exact import Assignment, copy_counts, count_servers
-from moorage.state.servers.bound import ceil_div, servers_for_sets, sperner_servers
+from moorage.state.servers.bound import ideal_servers, sperner_servers
 
 
 def robust_first_fit(sizes: Sequence[int], capacity: int, replicas: int = 1) -> Assignment:
@@ -18,7 +18,7 @@ def robust_first_fit(sizes: Sequence[int], capacity: int, replicas: int = 1) -> 
     apps = len(sizes)
     largest_first = sorted(range(apps), key=lambda app: -sizes[app])
     hopes = sorted(
-        (max(servers_for_sets(apps, copies), ceil_div(copies * sum(sizes), capacity)), copies)
+        (ideal_servers(apps, sum(sizes), capacity, copies), copies)
         for copies in copy_counts(apps, replicas)
     )
     best: Assignment = []

@@ -1,6 +1,7 @@
 """Joint placement of a batch on a given number of servers, and the search for the least number."""
 
 from collections.abc import Sequence
+from itertools import islice
 from random import Random
 
 from moorage.solvers.servers.draft import Draft
@@ -11,8 +12,8 @@ from moorage.state.servers import ServerSet, ServersLedger
 from moorage.state.servers.bound import Census
 
 # The work limit of a batch. A unit is one copy in one try of the local search.
-MAX_WORK = 1_000_000
-_LAYOUTS_TRIED = 3
+_MAX_WORK = 1_000_000
+_WORK_PER_APP = 2_000
 
 
 class Squeeze:
@@ -22,7 +23,7 @@ class Squeeze:
         self._ledger, self._sizes = ledger, sizes
         self._old = emptiest(ledger, sizes[-1])
         self._rng = Random(len(sizes))
-        self._work_left = min(MAX_WORK, 1_000 * len(sizes))
+        self._work_left = min(_MAX_WORK, _WORK_PER_APP * len(sizes))
 
     def below(self, new_servers: int) -> list[ServerSet] | None:
         """The assignment with fewest new servers that bisection finds below `new_servers`."""
@@ -42,14 +43,17 @@ class Squeeze:
         new = ledger.new_servers(new_servers)
         old_room = [ledger.room(name) for name in self._old]
         promising = layouts(sizes, old_room, new_servers, ledger.capacity, ledger.replicas)
-        for layout in promising[:_LAYOUTS_TRIED]:
-            loners, copies = layout.loners, layout.copies
-            draft = Draft(ledger, [*self._old, *new[loners:]], sizes[loners:], layout)
-            self._work_left -= copies * len(sizes)
-            if self._work_left > 0 and draft.fill(self._rng):
+        for layout in promising:
+            self._work_left -= layout.copies * len(sizes)
+            if self._work_left <= 0:
+                break
+            copies, names = layout.copies, iter(new)
+            apart = [frozenset(islice(names, ledger.replicas)) for _ in range(layout.apart)]
+            draft = Draft(ledger, [*self._old, *names], sizes[layout.apart :], layout)
+            if draft.fill(self._rng):
                 # Half is kept back, so that a hopeless attempt leaves some for an easier one.
                 tries = repair(draft, self._rng, self._work_left // (2 * copies))
                 self._work_left -= copies * tries
                 if not draft.overflow:
-                    return [frozenset([name]) for name in new[:loners]] + draft.server_sets()
+                    return apart + draft.server_sets()
         return None

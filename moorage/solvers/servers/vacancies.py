@@ -2,34 +2,47 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations, filterfalse, islice
+from typing import NamedTuple
 
 from moorage.state.servers import ServerSet, ServersLedger
 
-# Work limits for one search. Skipping a set that is taken is far cheaper than testing one.
-MAX_SKIPS = 50_000
-MAX_TESTS = 256
-MAX_SERVERS = 2_048
+_MAX_SERVERS = 2_048
+
+
+class Effort(NamedTuple):
+    """The work limits of a search. Skipping a set that is taken is far cheaper than testing one."""
+
+    copies_skipped: int
+    sets_tested: int
+
+
+BRIEF = Effort(copies_skipped=1_000, sets_tested=8)
+THOROUGH = Effort(copies_skipped=20_000, sets_tested=256)
 
 
 def first_vacant(
-    ledger: ServersLedger, candidates: Iterable[Iterable[str]], skips: int = MAX_SKIPS
+    ledger: ServersLedger,
+    servers: Iterable[str],
+    copies: int,
+    effort: Effort = THOROUGH,
+    including: ServerSet = frozenset(),
 ) -> ServerSet | None:
-    """The first candidate that neither holds nor lies within an app's set."""
-    sets = map(frozenset, islice(candidates, skips))
-    untaken = filterfalse(ledger.sets.owner.__contains__, sets)
-    return next(filter(ledger.sets.admits, islice(untaken, MAX_TESTS)), None)
+    """The first set, in the order of `servers`, that neither holds nor lies within an app's."""
+    sets = map(including.union, combinations(servers, copies - len(including)))
+    taken = ledger.sets.owner.__contains__
+    untaken = filterfalse(taken, islice(sets, effort.copies_skipped // copies))
+    return next(filter(ledger.sets.admits, islice(untaken, effort.sets_tested)), None)
 
 
 def emptiest(ledger: ServersLedger, size: int) -> list[str]:
     """Servers with room for `size`. The emptiest come first, and have the most vacant sets."""
-    return list(islice(ledger.with_room(size, emptiest_first=True), MAX_SERVERS))
+    return list(islice(ledger.with_room(size, emptiest_first=True), _MAX_SERVERS))
 
 
 def with_new_servers(ledger: ServersLedger, servers: Sequence[str], copies: int) -> ServerSet:
     """The first vacant set that adds the fewest new servers to some of `servers`."""
     new = ledger.new_servers(copies)
     for opened in range(1, copies):
-        candidates = ((*old, *new[:opened]) for old in combinations(servers, copies - opened))
-        if found := first_vacant(ledger, candidates):
+        if found := first_vacant(ledger, servers, copies, including=frozenset(new[:opened])):
             return found
     return frozenset(new)

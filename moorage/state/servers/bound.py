@@ -25,6 +25,11 @@ def servers_for_sets(apps: int, copies: int) -> int:
     return bisect_left(range(apps + copies), apps, key=lambda servers: comb(servers, copies))
 
 
+def ideal_servers(apps: int, total_size: int, capacity: int, copies: int) -> int:
+    """The paper's "ideal" for this number of copies: servers for enough sets and enough room."""
+    return max(servers_for_sets(apps, copies), ceil_div(copies * total_size, capacity))
+
+
 def sperner_servers(apps: int, replicas: int = 1) -> int:
     """The fewest servers of unlimited capacity for apps of at least `replicas` copies each."""
     servers = 0
@@ -108,7 +113,7 @@ class Census:
 
     def _lym_shares(self, servers: int) -> list[float]:
         """An app's term in the LYM sum, from the fewest copies up to the last that lower it."""
-        shares = []
+        shares: list[float] = []
         for copies in range(self.shared_copies, max(self.shared_copies, servers // 2) + 1):
             sets = comb(servers, copies)
             if sets > 1000 * self.sharers:
