@@ -17,6 +17,8 @@ class Request(Generic[A]):
     end_s: float  # when it was released, or else the last time in the log
     released: bool = False
     observed: Observation | None = None
+    # Times alone cannot order a release and an arrival that share one.
+    arrivals_before_release: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,12 +11,12 @@ from moorage.events import limits
 from moorage.events.base import Arrival, Event
 from moorage.events.control import Drain, Extend, Observe, Release
 from moorage.events.parsing import parse_event
-from moorage.events.reasons import InvalidEvent
+from moorage.events.reasons import InvalidEvent, Reason
 from moorage.events.union import Batch
 from moorage.handlers.engine import Engine, registry_of
 from moorage.handlers.pool import Pool
 from moorage.solvers.offline import Request
-from moorage.state.ledger import AnyLedger
+from moorage.state.ledger import AnyLedger, Held
 
 Occurrence = tuple[int, str]  # an arrival's offset in the log, and its id
 
@@ -58,9 +58,7 @@ class History:
         elif isinstance(event, Release) and event.id in self._live:
             self._release(event)
         elif isinstance(event, Observe) and event.id in self._live:
-            if event.type in self.pool.ledger.also_takes:
-                self._clock(event)
-                self._amend(self._live[event.id], observed=event.size)
+            self._observe(event)
         elif isinstance(event, Drain | Extend):
             self.late_changes += 1
             if isinstance(event, Extend) and self.grows_at is None:
@@ -80,10 +78,27 @@ class History:
         self._requests.append(Request(arrival, now_s, now_s))
 
     def _release(self, release: Release) -> None:
-        self._amend(self._live.pop(release.id), end_s=self._clock(release), released=True)
+        self._amend(
+            self._live.pop(release.id),
+            end_s=self._clock(release),
+            released=True,
+            arrivals_before_release=len(self._requests),
+        )
         self._released[release.id] = None
         if len(self._released) > limits.REMEMBERED_RELEASES:
             self._forgotten.add(self._released.popitem(last=False)[0])
+
+    def _observe(self, observation: Observe) -> None:
+        ledger, position = self.pool.ledger, self._live[observation.id]
+        if observation.type not in ledger.also_takes:
+            return
+        arrival = self._requests[position].arrival
+        anywhere = arrival.pin or ledger.find(arrival)
+        if not isinstance(anywhere, Reason):
+            with suppress(InvalidEvent):
+                ledger.admit_observation(Held(arrival, anywhere, 0.0), observation.size)
+                self._clock(observation)
+                self._amend(position, observed=observation.size)
 
     def _admits(self, arrival: Arrival) -> bool:
         ledger = self.pool.ledger
