@@ -13,14 +13,14 @@ from moorage.events.encoding import encode
 
 T = TypeVar("T")
 
-WIRE_CONFIG = ConfigDict(extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+_CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(Field,))
 def wire(cls: type[T]) -> type[T]:
     """Declare an immutable pydantic model. With slots, a live VM takes a third of a BaseModel."""
     return pydantic.dataclasses.dataclass(  # type: ignore[return-value]
-        cls, frozen=True, slots=True, kw_only=True, config=WIRE_CONFIG
+        cls, frozen=True, slots=True, kw_only=True, config=_CONFIG
     )
 
 
@@ -45,6 +45,27 @@ def _time_schema(*_: object) -> core_schema.CoreSchema:
     )
 
 
+def _name_schema(*_: object) -> core_schema.CoreSchema:
+    # Not pydantic's own coercion, which spells 7.0 one way in a batch and another outside it.
+    text = core_schema.str_schema(strict=True, min_length=1, max_length=limits.MAX_NAME_CHARS)
+    whole = core_schema.int_schema(strict=True, gt=-(2**128), lt=2**128)
+    decimal = core_schema.float_schema(strict=True, ge=-1e15, le=1e15, allow_inf_nan=False)
+    return core_schema.union_schema(
+        [
+            text,
+            core_schema.no_info_after_validator_function(str, whole),
+            core_schema.no_info_after_validator_function(
+                lambda number: str(number).removesuffix(".0"), decimal
+            ),
+        ],
+        mode="left_to_right",
+        custom_error_type="name",
+        custom_error_message=f"Input should be text of 1 to {limits.MAX_NAME_CHARS} characters, "
+        "or a number",
+        serialization=core_schema.simple_ser_schema("str"),
+    )
+
+
 def _check_plain_json(value: Any) -> Any:
     level = [value]
     for _ in range(limits.MAX_META_DEPTH + 1):
@@ -65,7 +86,7 @@ def _check_plain_json(value: Any) -> Any:
     return value
 
 
-Name = Annotated[str, Field(min_length=1, max_length=limits.MAX_NAME_CHARS)]
+Name = Annotated[str, GetPydanticSchema(_name_schema)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_AMOUNT)]
 Positive = Annotated[float, Field(strict=True, ge=limits.MIN_POSITIVE_AMOUNT, le=limits.MAX_AMOUNT)]
 Count = Annotated[int, Field(strict=True, ge=1, le=10**9)]

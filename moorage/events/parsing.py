@@ -12,14 +12,14 @@ from pydantic_core import from_json
 from moorage.events import limits
 from moorage.events.base import Event
 from moorage.events.explain import explain
-from moorage.events.fields import WIRE_CONFIG, Json, Name
+from moorage.events.fields import Json, Name
 from moorage.events.reasons import Invalid, InvalidEvent
 from moorage.events.union import AnyEvent
 
 Record = bytes | str | Mapping[str, Any] | None
 
 EVENT: TypeAdapter[Event] = TypeAdapter(AnyEvent)
-_NAME: TypeAdapter[str] = TypeAdapter(Name, config=WIRE_CONFIG)
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
 _JSON: TypeAdapter[Any] = TypeAdapter(Json)
 _validate_json = EVENT.validator.validate_json
 

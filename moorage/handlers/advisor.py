@@ -82,6 +82,13 @@ class Advisor:
             return None
         return placement
 
+    def memory(self) -> Any:
+        try:
+            return self.policy.memory()
+        except Exception as error:
+            self._on_error(error)
+            return None
+
     def tell(self, hook: Callable[..., None], *news: Any) -> None:
         """Run one of the policy's hooks. A policy that fails in one starts afresh."""
         try:

@@ -75,7 +75,7 @@ class Pool:
     def trial(self, now_s: float) -> Iterator[None]:
         """Undo, on leaving, what was placed inside, in the policy as in the ledger."""
         advisor, ledger = self.advisor, self.ledger
-        count, memory = len(ledger.live), advisor.policy.memory()
+        count, memory = len(ledger.live), advisor.memory()
         try:
             with ledger.trial():
                 ledger.advance(now_s)
@@ -111,7 +111,7 @@ class Pool:
                 "ledger": ledger.memory(),
                 "policy": self.advisor.name,
                 "settings": self.advisor.settings,
-                "memory": self.advisor.policy.memory(),
+                "memory": self.advisor.memory(),
             },
         )
 

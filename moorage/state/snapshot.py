@@ -93,8 +93,8 @@ def _verified_body(snapshot: bytes) -> bytes:
         header = from_json(first_line)
         magic, version = header["is"], int(header["format"])
     except (KeyError, TypeError, ValueError):
-        magic = None
-    if magic != _MAGIC:
+        magic, version = None, 0
+    if magic != _MAGIC or version < 1:
         raise RecoveryError("the snapshot is damaged, or is not a Moorage snapshot")
     if version > FORMAT:
         raise NewerFormatError("the snapshot", version, FORMAT)

@@ -1,0 +1,158 @@
+"""What each event does, whatever the kind of pool."""
+
+import pytest
+
+from moorage import Engine
+from moorage.events import limits
+from tests.support.contract import strict_engine
+from tests.support.streams import demand, power_pool
+
+
+@pytest.fixture
+def engine():
+    engine = strict_engine()
+    engine.submit(power_pool(devices=2))
+    return engine
+
+
+def event(event_type, **fields):
+    return {"type": event_type, "pool": "p", **fields}
+
+
+def outcome(decision):
+    return decision.reason.code if decision.reason else decision.status
+
+
+def test_a_decision_has_the_published_shape(engine):
+    decision = engine.submit(demand(0) | {"meta": {"ticket": [2**70, None]}})
+    assert decision.to_json() == (
+        b'{"offset":1,"pool":"p","type":"demand","id":"d0","status":"placed",'
+        b'"placement":{"devices":["0","1"]},"policy":"auto",'
+        b'"meta":{"ticket":[1180591620717411303424,null]}}'
+    )
+
+
+def test_a_repeat_gets_the_first_placement_even_after_its_release(engine):
+    first = engine.submit(demand(0))
+    for between in (demand(1), event("release", id="d0")):
+        engine.submit(between)
+        again = engine.submit(demand(0) | {"time": 99, "meta": "retry"})
+        assert (again.status, again.placement, again.meta) == (
+            "duplicate",
+            first.placement,
+            "retry",
+        )
+        assert outcome(engine.submit(demand(0, power=11))) == "conflict"
+    assert engine.placement("p", "d0") is None
+
+
+def test_only_so_many_releases_are_remembered(engine, monkeypatch):
+    monkeypatch.setattr(limits, "REMEMBERED_RELEASES", 2)
+    for number in range(3):
+        engine.submit(demand(number))
+        engine.submit(event("release", id=f"d{number}"))
+    assert [engine.decide(demand(n)).status for n in range(3)] == [
+        "placed",
+        "duplicate",
+        "duplicate",
+    ]
+
+
+def test_a_rejected_arrival_may_come_again(engine):
+    log = [demand(0, power=1500), demand(1), event("release", id="d0"), demand(1)]
+    assert [engine.submit(e).status for e in log] == ["placed", "rejected", "applied", "placed"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        power_pool("q"),
+        event("release", id="d0"),
+        event("drain", target="0"),
+        event("extend", devices=["spare"]),
+        event("configure", policy="first-fit"),
+    ],
+)
+def test_a_change_sent_twice_takes_effect_once(engine, change):
+    engine.submit(demand(0))
+    assert [engine.submit(change).status for _ in range(2)] == ["applied", "duplicate"]
+
+
+@pytest.mark.parametrize(
+    ("bad", "code"),
+    [
+        (power_pool(devices=3), "conflict"),
+        (demand(0, "nowhere"), "unknown_pool"),
+        (event("release", id="never"), "unknown_id"),
+        (event("drain", target="7"), "unknown_target"),
+        (event("app", id="a", size=1), "wrong_kind"),
+        (event("observe", id="a", size=1), "wrong_kind"),
+        (event("forecast", average_load=1), "wrong_kind"),
+        (event("extend", machines=[{"id": "m"}]), "wrong_kind"),
+        (event("extend"), "missing_field"),
+        (event("configure", policy="covering"), "unknown_policy"),
+        (event("configure", policy="first-fit", settings={"speed": 1}), "unknown_field"),
+        (demand(0) | {"pin": {"devices": ["0", "0"]}}, "bad_placement"),
+    ],
+)
+def test_an_impossible_event_changes_nothing(engine, bad, code):
+    before = engine.status("p")
+    decision = engine.submit(bad | {"time": 50})
+    assert (decision.status, decision.reason.code) == ("invalid", code)
+    assert (engine.pools(), engine.status("p")) == (["p"], before)
+
+
+def test_a_drained_part_takes_nothing_new_and_keeps_what_it_has(engine):
+    placed = engine.submit(demand(0))
+    engine.submit(event("drain", target="1"))
+    assert engine.submit(demand(1)).status == "rejected"
+    assert outcome(engine.submit(demand(1) | {"pin": placed.placement})) == "drained"
+    assert engine.placement("p", "d0") == placed.placement
+    engine.submit(event("undrain", target="1"))
+    assert engine.submit(demand(1)).status == "placed"
+
+
+def test_the_clock_follows_the_workload_and_never_goes_back(engine):
+    steps = [
+        (event("drain", target="0", time=900), None, 0),
+        (event("undrain", target="0"), 800, 0),
+        (demand(0) | {"time": 10}, 700, 10),
+        (demand(1), 20, 20),
+        (demand(2) | {"time": 5}, None, 20),
+        (demand(3) | {"time": "1970-01-01T01:01:00+01:00"}, None, 60),
+        (demand(4), 1e15, 60),
+        (demand(5), float("nan"), 60),
+        (event("batch", id="b", items=[demand(6) | {"time": 70}]), 600, 70),
+    ]
+    for step, timestamp, expected in steps:
+        assert engine.submit(step, timestamp=timestamp).reason is None
+        assert engine.status("p").time == expected
+
+
+def test_decimal_amounts_are_exact():
+    engine = strict_engine()
+    engine.submit({"type": "pool", "pool": "p", "kind": "hosts", "host": {"cpu": 0.3}})
+    hosts = [
+        engine.submit(event("vm", id=str(cpu), resources={"cpu": cpu})).placement
+        for cpu in (0.1, 0.2, 1e-9)
+    ]
+    assert hosts[0] == hosts[1] != hosts[2]
+
+
+@pytest.mark.parametrize(
+    ("options", "named", "expected"),
+    [
+        ({"default_policy": "first-fit"}, None, "first-fit"),
+        ({"default_policy": "first-fit"}, "best-fit", "best-fit"),
+        ({"force_policy": "first-fit"}, "best-fit", "first-fit"),
+        ({"force_policy": "covering"}, "best-fit", "best-fit"),
+        ({"default_policy": "covering"}, None, "auto"),
+    ],
+)
+def test_which_policy_a_pool_gets(options, named, expected):
+    assert Engine(**options).submit(power_pool() | {"policy": named}).policy == expected
+
+
+def test_a_policy_that_no_kind_has_is_refused_at_once():
+    with pytest.raises(ValueError, match="did you mean 'best-fit'"):
+        Engine(default_policy="bestfit")
