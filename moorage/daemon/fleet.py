@@ -16,7 +16,9 @@ class Fleet:
     def __init__(self, backend: Backend, settings: DaemonSettings) -> None:
         self.backend = backend
         self.shards: dict[int, Shard] = {}  # replaced, never changed, so any thread may read it
-        self.metrics = Metrics(lambda: self.shards.values(), settings.metrics_pools)
+        self.metrics = Metrics(
+            lambda: self.shards.values(), settings.metrics_pools, backend.shard_count
+        )
         self._settings = settings
         self._tenures: dict[int, int] = {}
         self._leaving: dict[int, Shard] = {}

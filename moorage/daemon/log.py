@@ -109,8 +109,8 @@ class Gateway(Protocol):
 class Backend(Protocol):
     """The log as one daemon sees it."""
 
-    @property
-    def gateway(self) -> Gateway: ...
+    gateway: Gateway
+    shard_count: int
 
     def assigned(self) -> Mapping[int, int] | None:
         """This daemon's shards, or None until that is known.

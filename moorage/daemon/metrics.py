@@ -73,6 +73,7 @@ class Metrics(Collector):
         self.interruptions = counter("interruptions", "Errors that made a shard start over.")
         self.faults = counter("faults", "Faults in Moorage's own code that were worked around.")
         self.snapshot_failures = counter("snapshot_failures", "Snapshots that were not stored.")
+        self.snapshots_skipped = counter("snapshots_skipped", "Damaged snapshots passed over.")
         self.latency = timer("decision_latency", "From an event's timestamp to its commit.")
         self.recoveries = timer("recovery", "Time taken to load a shard.")
         self.snapshot_pause = timer("snapshot_pause", "Time that a snapshot held decisions up.")
@@ -164,6 +165,7 @@ class ShardMetrics:
         self.recoveries = metrics.recoveries
         self.snapshot_pause = metrics.snapshot_pause
         self.snapshot_failures = metrics.snapshot_failures
+        self.snapshots_skipped = metrics.snapshots_skipped
         self._metrics = metrics
 
     @property

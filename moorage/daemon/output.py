@@ -7,6 +7,23 @@ import structlog
 from structlog.typing import Processor
 
 
+class _Throttle(logging.Filter):
+    """Lets each line of a library speak once in ten seconds; an outage makes them all shout."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last_s: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith("moorage"):
+            return True
+        source = record.pathname, record.lineno
+        if abs(record.created - self._last_s.get(source, 0.0)) < 10:
+            return False
+        self._last_s[source] = record.created
+        return True
+
+
 def configure_logging(level: str) -> None:
     stamps: list[Processor] = [
         structlog.contextvars.merge_contextvars,
@@ -24,6 +41,7 @@ def configure_logging(level: str) -> None:
         logger_factory=structlog.stdlib.LoggerFactory(),
     )
     handler = logging.StreamHandler()
+    handler.addFilter(_Throttle())
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=[structlog.stdlib.add_logger_name, *stamps],

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import structlog
 
 from moorage.daemon.log import Checkpoint, Position, ShardLog
+from moorage.daemon.metrics import ShardMetrics
 from moorage.handlers.engine import Engine
 from moorage.state.errors import RecoveryError
 from moorage.state.snapshot import NewerFormatError
@@ -22,8 +23,10 @@ class Recovered(NamedTuple):
     applied: int
 
 
-def recover(engine: Engine, log: ShardLog, stopping: Callable[[], bool]) -> Recovered:
-    checkpoint = _restore_newest(engine, log)
+def recover(
+    engine: Engine, log: ShardLog, metrics: ShardMetrics, stopping: Callable[[], bool]
+) -> Recovered:
+    checkpoint = _restore_newest(engine, log, metrics)
     applied = 0
     for entry, decision in log.history(checkpoint.position if checkpoint else Position()):
         if stopping():
@@ -38,13 +41,14 @@ def recover(engine: Engine, log: ShardLog, stopping: Callable[[], bool]) -> Reco
     return Recovered(checkpoint, applied)
 
 
-def _restore_newest(engine: Engine, log: ShardLog) -> Checkpoint | None:
+def _restore_newest(engine: Engine, log: ShardLog, metrics: ShardMetrics) -> Checkpoint | None:
     for checkpoint in log.checkpoints():
         try:
             engine.restore(checkpoint.snapshot)
         except NewerFormatError:
             raise
         except RecoveryError as damage:
+            metrics.snapshots_skipped.inc()
             logger.error("snapshot_skipped", offset=checkpoint.position.events, cause=str(damage))
         else:
             return checkpoint

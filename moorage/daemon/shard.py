@@ -98,7 +98,7 @@ class Shard:
         engine = Engine(default_policy=self._settings.default_policy, on_error=self._note_fault)
         registry_of(engine).check_home = self._check_home
         with heap.growing():
-            checkpoint, applied = recover(engine, log, self._stopping.is_set)
+            checkpoint, applied = recover(engine, log, self.metrics, self._stopping.is_set)
         seconds = time.monotonic() - started_s
         self.metrics.recoveries.observe(seconds)
         self._logger.info(
@@ -120,7 +120,7 @@ class Shard:
                 if time.monotonic() > deadline_s:
                     break
             log.commit(decisions)
-            self.view.note(decisions)
+            self.view.note(engine, decisions)
         self.metrics.count(entries, decisions)
         self._retry_s = _FIRST_RETRY_S
 

@@ -1,16 +1,17 @@
 """A shard's committed state, as other threads may see it."""
 
 import time
-from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import groupby
+from operator import attrgetter
 from threading import Lock
 
+from moorage.daemon.recent import Recent
 from moorage.events.decision import Decision
 from moorage.handlers.engine import Engine, registry_of
 from moorage.handlers.pool import PoolStatus
 
-RECENT_DECISIONS = 50
 _FIGURES_INTERVAL_S = 0.5
 
 
@@ -19,12 +20,11 @@ class Unavailable(Exception):
 
 
 class View:
-    """Readers of the engine wait for a commit. `statuses` and the recent lists never wait."""
+    """Readers of the engine wait for a commit. `statuses` and `recent` never wait."""
 
     def __init__(self) -> None:
         self.statuses: dict[str, PoolStatus] = {}
-        self.recent: deque[tuple[float, Decision]] = deque(maxlen=RECENT_DECISIONS)
-        self.refused: deque[tuple[float, Decision]] = deque(maxlen=RECENT_DECISIONS)
+        self.recent = Recent()
         self._engine: Engine | None = None
         self._lock = Lock()
         # Locks are not fair. A reader holds this while it waits, so a busy shard lets it in.
@@ -74,15 +74,12 @@ class View:
             self._take_figures(engine)
         return list(self.statuses.values())
 
-    def note(self, committed: Sequence[Decision]) -> None:
-        now_s = time.time()
-        self._stale.update([decision.pool for decision in committed])
-        self.recent.extend((now_s, decision) for decision in committed[-RECENT_DECISIONS:])
-        for decision in committed:
-            if decision.reason is not None:
-                self.refused.append((now_s, decision))
-            elif decision.items:
-                self.refused.extend((now_s, item) for item in decision.items if item.reason)
+    def note(self, engine: Engine, committed: Sequence[Decision]) -> None:
+        now_s, pools = time.time(), registry_of(engine).pools
+        for pool, decisions in groupby(committed, attrgetter("pool")):
+            # Names of no pool share one list, so that junk cannot make the lists multiply.
+            self.recent.add(pool if pool in pools else None, now_s, list(decisions))
+            self._stale.add(pool)
 
     def refresh_statuses(self, engine: Engine) -> None:
         started_s = time.monotonic()

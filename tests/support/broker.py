@@ -4,6 +4,7 @@
 """
 
 import fcntl
+import logging
 import shutil
 import signal
 import subprocess
@@ -21,6 +22,9 @@ from tests.support.waiting import free_port, wait_for
 VERSION = "4.1.1"
 CLUSTER_ID = "bW9vcmFnZS10ZXN0LWthZg"
 JARS = Path(__file__).parents[2] / ".cache" / f"kafka-{VERSION}"
+
+# The client logs each attempt on a broker that is still starting, or was killed on purpose.
+logging.getLogger("kafka").setLevel(logging.CRITICAL)
 
 
 @cache

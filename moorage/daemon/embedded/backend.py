@@ -26,6 +26,7 @@ _FOLLOW_INTERVAL_S = 0.05
 class EmbeddedBackend:
     def __init__(self, directory: Path) -> None:
         self._database, self._inbox = Database(directory), Inbox()
+        self.shard_count = 1
         self.gateway: Gateway = EmbeddedGateway(self._database, self._inbox)
 
     def assigned(self) -> Mapping[int, int]:

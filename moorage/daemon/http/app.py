@@ -1,10 +1,14 @@
 """Puts the routes together, and gives every failure the same shape."""
 
+import json
+from functools import cache, partial
 from http import HTTPStatus
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.utils import get_openapi
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp
@@ -16,6 +20,7 @@ from moorage.daemon.http.lookup import Refusal
 from moorage.daemon.log import LogError, Unconfirmed
 from moorage.daemon.settings import DaemonSettings
 from moorage.daemon.view import Unavailable
+from moorage.events.schema import decision_schema, event_schema
 from moorage.state.errors import RecoveryError
 
 
@@ -23,6 +28,7 @@ def create_app(fleet: Fleet, settings: DaemonSettings) -> ASGIApp:
     # FastAPI's own documentation pages load scripts from other sites.
     app = FastAPI(title="Moorage", version=version("moorage"), docs_url=None, redoc_url=None)
     app.state.fleet = fleet
+    app.openapi = cache(partial(_describe_api, app))  # type: ignore[method-assign]
     for routes in (events, state, probes, page):
         app.include_router(routes.router)
     for failure in (
@@ -31,6 +37,23 @@ def create_app(fleet: Fleet, settings: DaemonSettings) -> ASGIApp:
     ):
         app.add_exception_handler(failure, _explain)
     return Guard(app, settings.token.get_secret_value() if settings.token else None)
+
+
+def _describe_api(app: FastAPI) -> dict[str, Any]:
+    failure = {"description": '`{"error": {"code": ..., "message": ...}}`'}
+    document = get_openapi(title=app.title, version=app.version, routes=app.routes)
+    for path in document["paths"].values():
+        for operation in path.values():
+            operation["responses"].pop("422", None)
+            operation["responses"]["default"] = failure
+    schemas = {}
+    for root, schema in (("Event", event_schema()), ("Decision", decision_schema())):
+        moved = json.loads(json.dumps(schema).replace("#/$defs/", f"#/components/schemas/{root}."))
+        schemas |= {f"{root}.{name}": part for name, part in moved.pop("$defs", {}).items()}
+        schemas[root] = moved
+    token = {"type": "http", "scheme": "bearer"}
+    document["components"] = {"schemas": schemas, "securitySchemes": {"token": token}}
+    return document | {"security": [{"token": []}, {}]}
 
 
 async def _explain(request: Request, error: Exception) -> Response:

@@ -1,8 +1,7 @@
 """Routes that show committed state."""
 
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 from urllib.parse import unquote
 
@@ -10,8 +9,7 @@ from fastapi import APIRouter, Request, Response
 
 from moorage.daemon.http.lookup import Refusal, TheFleet, engine_for
 from moorage.daemon.log import LogError
-from moorage.daemon.view import RECENT_DECISIONS
-from moorage.events.decision import Decision
+from moorage.daemon.recent import newest
 from moorage.events.encoding import encode
 from moorage.handlers.engine import Engine, registry_of
 
@@ -65,20 +63,12 @@ def show_placement(pool: str, id: str, fleet: TheFleet, request: Request) -> Res
 
 
 @router.get("/recent")
-def show_recent(fleet: TheFleet) -> Response:
+def show_recent(fleet: TheFleet, pool: str | None = None) -> Response:
     """This daemon's latest decisions, and its latest rejected or invalid ones, newest first."""
-    views = [shard.view for shard in fleet.shards.values()]
+    shards = [shard.view.recent for shard in fleet.shards.values()]
     return _json(
         {
-            "decisions": _newest(timed for view in views for timed in view.recent.copy()),
-            "refused": _newest(timed for view in views for timed in view.refused.copy()),
+            "decisions": newest((recent.decisions for recent in shards), pool),
+            "refused": newest((recent.refused for recent in shards), pool),
         }
     )
-
-
-def _newest(timed: Iterable[tuple[float, Decision]]) -> list[dict[str, Any]]:
-    latest = sorted(timed, key=lambda pair: pair[0])[-RECENT_DECISIONS:]
-    return [
-        {"at": at_s, **replace(decision, items=None, meta=None).to_dict()}
-        for at_s, decision in reversed(latest)
-    ]

@@ -17,6 +17,7 @@ class KafkaBackend:
     def __init__(self, settings: DaemonSettings, url: str) -> None:
         clients = Clients(settings)
         self._topics = Topics(clients)
+        self.shard_count = self._topics.shards
         self.gateway: Gateway = KafkaGateway(self._topics)
         try:
             with clients.errors("join the consumer group"):

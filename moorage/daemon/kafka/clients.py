@@ -1,6 +1,7 @@
 """kafka-python's clients, configured alike and guarded against waiting for ever."""
 
 import ssl
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -10,6 +11,11 @@ from typing import Any, TypeVar
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError
 
+from moorage.daemon.kafka.workarounds import (
+    LastConnectionError,
+    PatientAdmin,
+    tolerate_any_header_name,
+)
 from moorage.daemon.log import LogError
 from moorage.daemon.settings import Connection
 from moorage.events import limits
@@ -17,6 +23,9 @@ from moorage.events import limits
 T = TypeVar("T")
 
 RECORD_OVERHEAD_BYTES = 64 * 2**10
+
+tolerate_any_header_name()
+_last_connection_error = LastConnectionError()
 
 
 class Clients:
@@ -33,7 +42,8 @@ class Clients:
         }
 
     def admin(self) -> Any:
-        return KafkaAdminClient(**self._common, request_timeout_ms=self.timeout_ms)
+        admin = KafkaAdminClient(**self._common, request_timeout_ms=self.timeout_ms)
+        return PatientAdmin(admin, self.timeout_s)
 
     def consumer(self, **overrides: Any) -> Any:
         config = {
@@ -64,9 +74,10 @@ class Clients:
         }
         return KafkaProducer(**self._common | config | overrides)
 
-    def within_timeout(self, what: str, work: Callable[[], T]) -> T:
+    def within_timeout(self, what: str, work: Callable[[], T], timeout_s: float = 0) -> T:
         """Several client calls have no timeout. On expiry the outcome of `work` is unknown."""
         outcome: Future[T] = Future()
+        timeout_s = timeout_s or self.timeout_s
 
         def run() -> None:
             try:
@@ -77,16 +88,19 @@ class Clients:
         Thread(target=run, name="kafka-call", daemon=True).start()
         with self.errors(what):
             try:
-                return outcome.result(self.timeout_s)
+                return outcome.result(timeout_s)
             except TimeoutError:
-                raise KafkaError(f"no answer in {self.timeout_s:g} s") from None
+                raise KafkaError(f"no answer in {timeout_s:g} s") from None
 
     @contextmanager
     def errors(self, what: str) -> Iterator[None]:
+        started_s = time.time()
         try:
             yield
         except (KafkaError, OSError) as error:
             cause = str(error).removeprefix("KafkaError: ")
+            if _last_connection_error.at_s >= started_s:
+                cause += f"; the last connection failed with {_last_connection_error.cause}"
             raise LogError(f"cannot {what} (Kafka at {self.settings.kafka}): {cause}") from error
 
 

@@ -18,6 +18,7 @@ from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.log import LogError
 
 _POLL_MS = 1000
+_PEERS_TIMEOUT_S = 2.0  # an HTTP request is waiting
 _CLIENT_ID = "moorage@"  # followed by the daemon's URL, for its peers to find
 
 logger = structlog.get_logger()
@@ -64,9 +65,11 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                 raise LogError("this daemon has been dropped from the consumer group")
 
     def peers(self) -> dict[int, str]:
+        if (self.tenures or {}).keys() >= set(range(self._topics.shards)):
+            return {}
         return {
             partition: member["client_id"].removeprefix(_CLIENT_ID)
-            for member in self._members()
+            for member in self._members(_PEERS_TIMEOUT_S)
             if member["client_id"].startswith(_CLIENT_ID) and member["member_assignment"]
             for assigned in member["member_assignment"]["assigned_partitions"]
             for partition in assigned["partitions"]
@@ -104,10 +107,12 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             self.tenures, self._rebalancing = None, True
             self._changed.notify_all()
 
-    def _members(self) -> list[dict[str, Any]]:
-        group = self._topics.group
-        with self._topics.clients.errors("describe the consumer group"):
-            return list(self._topics.admin.describe_groups([group])[group]["members"])
+    def _members(self, timeout_s: float = 0) -> list[dict[str, Any]]:
+        topics = self._topics
+        groups = topics.clients.within_timeout(
+            "describe the group", lambda: topics.admin.describe_groups([topics.group]), timeout_s
+        )
+        return list(groups[topics.group]["members"])
 
     def _join(self) -> Any:
         session_ms = round(self._session_timeout_s * 1000)

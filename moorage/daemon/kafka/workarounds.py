@@ -1,0 +1,75 @@
+"""Gaps in kafka-python that no setting closes."""
+
+import logging
+import time
+from functools import partial
+from typing import Any
+
+from kafka.errors import KafkaError, KafkaTimeoutError, UnknownBrokerIdError
+from kafka.record.default_records import DefaultRecordBatch
+
+
+class LastConnectionError(logging.Handler):
+    """The client logs a wrong password or certificate, and then raises a bare timeout."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.cause = ""
+        self.at_s = 0.0
+        logging.getLogger("kafka.net").addHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        for argument in record.args or ():
+            if isinstance(argument, Exception) and not isinstance(argument, KafkaTimeoutError):
+                self.cause, self.at_s = str(argument), record.created
+                # A broker hangs up on a refused login so soon that the client may miss its answer.
+                if "socket disconnected" in self.cause:
+                    self.cause += " (check security_protocol and the authentication settings)"
+
+
+class PatientAdmin:
+    """The admin client, retrying as the other clients do while brokers come and go."""
+
+    def __init__(self, admin: Any, timeout_s: float) -> None:
+        self._admin, self._timeout_s = admin, timeout_s
+
+    def __getattr__(self, name: str) -> Any:
+        return partial(self._retry, getattr(self._admin, name))
+
+    def _retry(self, call: Any, *arguments: Any, **options: Any) -> Any:
+        deadline_s = time.monotonic() + self._timeout_s
+        while True:
+            try:
+                return call(*arguments, **options)
+            except KafkaError as error:
+                passing = error.retriable or isinstance(error, UnknownBrokerIdError)
+                if not passing or time.monotonic() > deadline_s:
+                    raise
+            # It learns of a broker that joined after it only when told to look.
+            self._admin._manager.cluster.request_update()
+            time.sleep(0.2)
+
+
+class _Lenient(bytes):
+    """Bytes whose slices decode without fail."""
+
+    def __getitem__(self, index: Any) -> Any:
+        part = super().__getitem__(index)
+        return _Lenient(part) if isinstance(index, slice) else part
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
+
+
+def tolerate_any_header_name() -> None:
+    """Brokers accept a header name that is not UTF-8, and the client could never read past it."""
+    read_strictly = DefaultRecordBatch._read_msg
+
+    def read(batch: Any) -> Any:
+        try:
+            return read_strictly(batch)
+        except UnicodeDecodeError:
+            batch._buffer = _Lenient(batch._buffer)
+            return read_strictly(batch)
+
+    DefaultRecordBatch._read_msg = read
