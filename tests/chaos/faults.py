@@ -1,0 +1,143 @@
+"""The faults. Each takes a rig that has settled, and leaves at least one daemon running."""
+
+import signal
+from contextlib import suppress
+from functools import partial
+
+from kafka.errors import KafkaError
+
+from tests.chaos import saboteur
+from tests.chaos.rig import KAFKA_TIMEOUT_S, SHARDS
+from tests.support.waiting import wait_for
+
+WHEN = ("before", "after")
+
+
+def _sabotage(rig, rng, *order):
+    daemon = rng.choice(rig.daemons)
+    saboteur.give_order(daemon.orders, *order)
+    rig.await_obedience(daemon)
+    return daemon
+
+
+def _serves_all(daemon):
+    return daemon.metric("moorage_shard_state", state="serving") == SHARDS
+
+
+def _crash_between_snapshots(rig):
+    """Leave both a snapshot to restore and decisions to apply after it."""
+    daemon = rig.daemons[0]
+    daemon.wait_for_log("snapshot_saved")
+    rig.remove(*rig.daemons)
+    daemon = rig.start_daemon("--snapshot-interval-s", 3600)
+    daemon.wait_until(lambda: daemon.metric("moorage_commits_total"), "a commit")
+    rig.remove(daemon)
+
+
+def kill_at(step, when, rig, rng):
+    rig.remove(_sabotage(rig, rng, step, when, "kill"))
+    if not rig.daemons or rng.random() < 0.5:
+        rig.start_daemon()
+
+
+def kill_in_recovery(step, when, rig, rng):
+    _crash_between_snapshots(rig)
+    rig.await_obedience(daemon := rig.start_daemon(order=(step, when, "kill")))
+    rig.remove(daemon)
+    rig.start_daemon()
+
+
+def pause_past_session(step, when, rig, rng):
+    sleeper = _sabotage(rig, rng, step, when, "pause")
+    successor = next((d for d in rig.daemons if d is not sleeper), None) or rig.start_daemon()
+    successor.wait_until(lambda: _serves_all(successor), "the takeover")
+    losses = len(sleeper.logged("shard_lost"))
+    sleeper.process.send_signal(signal.SIGCONT)
+    sleeper.wait_for_log("shard_lost", losses + 1)
+
+
+def rebalance_in_recovery(rig, rng):
+    _crash_between_snapshots(rig)
+    rig.await_obedience(rig.start_daemon(order=("restore", "after", {"sleep": 5})))
+    rig.start_daemon()
+
+
+def unknown_outcome(step, when, action, rig, rng):
+    before = {daemon: len(daemon.logged("shard_interrupted")) for daemon in rig.daemons}
+    daemon = _sabotage(rig, rng, step, when, action)
+    daemon.wait_for_log("shard_interrupted", before[daemon] + 1)
+
+
+def damage_snapshot(action, rig, rng):
+    daemon = _sabotage(rig, rng, "encode_snapshot", "after", action)
+    daemon.wait_for_log("snapshot_saved", len(daemon.logged("snapshot_saved")) + 1)
+    rig.remove(*rig.daemons)
+    rig.start_daemon()
+
+
+def expire_offsets(rig, rng):
+    rig.remove(*rig.daemons)
+
+    def deleted():
+        with suppress(KafkaError), rig.cluster.admin() as admin:
+            return admin.delete_groups([rig.prefix])[rig.prefix] == "OK"
+
+    wait_for(deleted, "the group to be empty")
+    rig.start_daemon()
+
+
+def change_default_policy(rig, rng):
+    rig.remove(*rig.daemons)
+    rig.start_daemon("--default-policy", rng.choice(["first-fit", "best-fit", "potential"]))
+
+
+def hand_over(rig, rng):
+    leaver = rig.daemons[0]
+    if len(rig.daemons) == 1:
+        rig.start_daemon().ready()
+    assert leaver.stop() == 0, leaver.log_tail()
+    rig.remove(leaver)
+
+
+def lose_broker(rig, rng):
+    """Kill the leader of a shard's decisions. In a cluster, work must go on without it."""
+    with rig.cluster.admin() as admin:
+        (topic,) = admin.describe_topics([f"{rig.prefix}.decisions"])
+    leader = rng.choice(topic["partitions"])["leader_id"]
+    rig.cluster.nodes[leader].kill()
+    if rig.cluster.size > 1:
+        rig.settle()
+    rig.cluster.start(leader)
+
+    def in_sync():
+        with suppress(KafkaError), rig.cluster.admin() as admin:
+            partitions = [p for topic in admin.describe_topics() for p in topic["partitions"]]
+            return all(len(p["isr_nodes"]) == len(p["replica_nodes"]) for p in partitions)
+
+    wait_for(in_sync, "the replicas to catch up")
+
+
+def _at_each(name, fault, steps):
+    return {f"{name} {when} {step}": partial(fault, step, when) for step in steps for when in WHEN}
+
+
+_END = "decisions.commit_transaction"
+_HANG = {"sleep": KAFKA_TIMEOUT_S + 2}
+
+# Faults of one family differ only in where they strike.
+FAMILIES = [
+    _at_each("kill", kill_at, saboteur.COMMIT_STEPS),
+    _at_each("kill", kill_at, saboteur.SNAPSHOT_STEPS),
+    _at_each("kill", kill_in_recovery, saboteur.RECOVERY_STEPS),
+    _at_each("pause", pause_past_session, [*saboteur.COMMIT_STEPS, "snapshots.commit_transaction"]),
+    {
+        f"{name} {when} the commit": partial(unknown_outcome, _END, when, action)
+        for name, action in (("error", "fail"), ("hang", _HANG))
+        for when in WHEN
+    },
+    {f"{how} a snapshot": partial(damage_snapshot, how) for how in ("truncate", "corrupt")},
+    {"rebalance in recovery": rebalance_in_recovery},
+    {"expire the group's offsets": expire_offsets},
+    {"change the default policy": change_default_policy},
+    {"hand over on SIGTERM": hand_over},
+]
