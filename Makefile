@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --upgrade \
+	--no-annotate --custom-compile-command "make lock"
 
 .PHONY: run serve install test lint chaos broker lock
 
@@ -29,10 +31,10 @@ broker: $(INSTALLED)  ## A real Kafka on 127.0.0.1:19092
 
 lock: $(INSTALLED)  ## Pin the newest versions that pyproject.toml allows
 	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 --upgrade \
-		--quiet --no-annotate --custom-compile-command "make lock" --output-file requirements.lock
+	$(COMPILE) pyproject.toml --extra test --output-file requirements.lock
+	echo quixstreams | $(COMPILE) - --output-file benchmarks/quix.lock
 
-$(INSTALLED): pyproject.toml requirements.lock $(wildcard setup.py moorage/*/*/*.c)
+$(INSTALLED): pyproject.toml requirements.lock $(wildcard setup.py moorage/solvers/hosts/index/*.[ch])
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Moorage needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock
