@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 import click
 
@@ -59,7 +60,7 @@ def compare(
         work = _choose_policies(_choose_pools(logs, pool), policy, skip, baseline)
         pools = _run_all(work)
         if sink is not None:
-            sink.write(render(name_of(log), pools, baseline).encode(errors="replace"))
+            sink.write(render(Path(name_of(log)).name, pools, baseline).encode(errors="replace"))
     _warn_of_invalid(name_of(log), strays, pools)
     kinds = [rank(group, baseline) for group in by_kind(pools)]
     singles = [rank([runs], baseline) for runs in pools]

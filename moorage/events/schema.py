@@ -1,12 +1,13 @@
 """JSON Schema (2020-12) for events and decisions. Each is self-contained, with its `$defs`."""
 
 from itertools import combinations
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import core_schema
 
+from moorage.events import limits
 from moorage.events.decision import Status
 from moorage.events.parsing import EVENT
 from moorage.events.reasons import Invalid, Rejected
@@ -15,9 +16,12 @@ from moorage.events.union import AnyArrival, models_in
 Schema = dict[str, Any]
 
 _ARRIVALS = list(models_in(AnyArrival))
+_NAME_LENGTH = {"minLength": 1, "maxLength": limits.MAX_NAME_CHARS}
 
 
 class _Plain(GenerateJsonSchema):
+    name: ClassVar[Schema] = {"type": "string", **_NAME_LENGTH}
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
@@ -25,16 +29,17 @@ class _Plain(GenerateJsonSchema):
         # `discriminator` is OpenAPI's keyword, and even there it cannot nest as `kind` does.
         return {"oneOf": super().tagged_union_schema(schema)["oneOf"]}
 
-
-class _AsParsed(_Plain):
-    def str_schema(self, schema: core_schema.StringSchema) -> Schema:
-        text = super().str_schema(schema)
-        return text if schema.get("strict") else text | {"type": ["string", "number"]}
+    def union_schema(self, schema: core_schema.UnionSchema) -> Schema:
+        is_name = schema.get("custom_error_type") == "name"
+        return dict(self.name) if is_name else super().union_schema(schema)
 
     def dict_schema(self, schema: core_schema.DictSchema) -> Schema:
-        mapping = super().dict_schema(schema)
-        mapping.get("propertyNames", {}).pop("type", None)
-        return mapping
+        is_name = schema.get("keys_schema", {}).get("custom_error_type") == "name"
+        return super().dict_schema(schema) | ({"propertyNames": _NAME_LENGTH} if is_name else {})
+
+
+class _AsParsed(_Plain):
+    name: ClassVar[Schema] = {"type": ["string", "number"], **_NAME_LENGTH}
 
 
 def _given(*fields: str) -> Schema:

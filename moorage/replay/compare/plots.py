@@ -25,7 +25,7 @@ class _Axis:
 
     def __init__(self, values: Sequence[float], start_px: float, end_px: float) -> None:
         low, high = min(values, default=0.0), max(values, default=1.0)
-        span = high - low if high - low > 1e-3 * abs(high) else abs(high) / 100 or 1.0
+        span = high - low if high - low > 5e-3 * abs(high) else abs(high) / 100 or 1.0
         decade = 10.0 ** math.floor(math.log10(span / _TICKS))
         step = next(decade * m for m in (1, 2, 5, 10, 20) if decade * m * (_TICKS + 1) >= span)
         first = math.floor(low / step + 1e-9)
@@ -37,12 +37,11 @@ class _Axis:
     def px(self, value: float) -> str:
         return f"{self._start_px + (value - self.ticks[0]) * self._px_per_unit:.1f}"
 
-
-def _tick_text(value: float) -> str:
-    for size, suffix in ((1e15, "P"), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= max(size, 1e4):
-            return figure(value / size) + suffix
-    return figure(value)
+    def text(self, tick: float) -> str:
+        for size, suffix in ((1e15, "P"), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+            if tick and self.ticks[-1] >= max(size, 1e5):
+                return figure(tick / size) + suffix
+        return figure(tick)
 
 
 def _figure(caption: str, width: int, height: int, parts: Sequence[str]) -> str:
@@ -57,7 +56,7 @@ def _x_grid(x: _Axis, label: str, top: int, bottom: int) -> list[str]:
     return [
         *(
             f'<path class="grid" d="M{x.px(tick)} {top}V{bottom}"/>'
-            f'<text class="x" x="{x.px(tick)}" y="{bottom + 14}">{_tick_text(tick)}</text>'
+            f'<text class="x" x="{x.px(tick)}" y="{bottom + 14}">{x.text(tick)}</text>'
             for tick in x.ticks
         ),
         f'<text class="x" x="{middle}" y="{bottom + 30}">{escape(label)}</text>',
@@ -72,7 +71,7 @@ def line_plot(caption: str, x_label: str, lines: Sequence[Series]) -> str:
     parts = _x_grid(x, x_label, _TOP, _HEIGHT - _BOTTOM)
     for tick in y.ticks:
         parts.append(f'<path class="grid" d="M{_LEFT} {y.px(tick)}H{_WIDTH - _RIGHT}"/>')
-        parts.append(f'<text class="y" x="{_LEFT - 6}" y="{y.px(tick)}">{_tick_text(tick)}</text>')
+        parts.append(f'<text class="y" x="{_LEFT - 6}" y="{y.px(tick)}">{y.text(tick)}</text>')
     for line in reversed(lines):
         path = " ".join(f"{x.px(at)},{y.px(value)}" for at, value in line.points)
         title = f"<title>{escape(line.label)}</title>"

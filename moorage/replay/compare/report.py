@@ -5,6 +5,7 @@ from html import escape
 from importlib.resources import files
 from itertools import pairwise
 
+from moorage.handlers.registry import AUTO
 from moorage.replay.compare.plots import Point, Series, Strip, line_plot, strip_plot
 from moorage.replay.compare.runs import Run, Sample
 from moorage.replay.compare.standings import Standings, by_kind, rank
@@ -12,6 +13,7 @@ from moorage.replay.wording import counted, in_plain_units, ratio_text
 
 _COLOURS = 10  # as in report.css
 _OPEN_POOLS = 3
+_LEADING_GAP = 3
 _TIME_UNITS = (("days", 86_400), ("hours", 3_600), ("minutes", 60), ("seconds", 1))
 _LEGEND = (
     "The bound is a value that no policy could have bettered, and often cannot be reached. "
@@ -39,7 +41,11 @@ def render(log_name: str, pools: Sequence[Sequence[Run]], baseline: str | None) 
 
 def _section(pools: Sequence[Sequence[Run]], baseline: str | None) -> Iterator[str]:
     overall = rank(pools, baseline)
-    styles = {run.policy: _style(index) for index, run in enumerate(pools[0])}
+    # So that `auto` and the baseline have the same colours in every section.
+    names = sorted(
+        (run.policy for run in pools[0]), key=lambda n: n not in (AUTO, overall.baseline)
+    )
+    styles = {name: _style(index) for index, name in enumerate(names)}
     yield f"<section><h2>{escape(overall.title())}</h2>"
     yield f'<p class="verdict">{escape(overall.verdict())}</p>{_table(overall, styles)}'
     if len(pools) == 1:
@@ -118,9 +124,14 @@ def _plots(runs: Sequence[Run], styles: dict[str, str]) -> str:
     caption = f"{unit.removesuffix('-hours')}s in use" if is_time else unit
     values = each(lambda run: objective(run, lambda sample: sample.value))
     ratios = each(lambda run: [(x_of(s), s.value / s.bound) for s in run.samples if s.bound])
+    # One far-off policy would flatten the differences between those worth choosing.
+    gaps = [abs((run.ratio or 1) - 1) for run in runs]
+    limit = _LEADING_GAP * max(sorted(gaps)[:2])
+    leaders = [line for line, gap in zip(ratios, gaps, strict=True) if gap <= limit or not limit]
+    which = "" if len(leaders) == len(runs) else f", for the best {len(leaders)}"
     plots = [
         line_plot(f"{caption}, and the bound (dashed)", x_label, [*values, bound]),
-        line_plot("ratio to the bound so far", x_label, ratios),
+        line_plot(f"ratio to the bound so far{which}", x_label, leaders),
     ]
     if any(run.rejected for run in runs):
         rejections = each(lambda run: levels(run, lambda sample: sample.rejected))

@@ -12,7 +12,7 @@ from moorage.replay.files.text import utf8_chunks, whole_lines
 Block = list[tuple[int, bytes]]  # records that arrived together, each with the line it starts on
 
 _PADDING = b" \t\n\f\0\x1a"
-_DOCUMENT = re.compile(rb'\s*(\[\s*[{\]]|\{[ \t]*\n\s*")')
+_DOCUMENT = re.compile(rb'\s*(\[\s*([{\]]|\Z)|\{[ \t]*\n\s*")')
 _COULD_BE_DOCUMENT = re.compile(rb"\s*([\[{]\s*)?")
 _TOKEN = re.compile(rb'"(?:[^"\\\n]++|\\.?)*+"?|[\[\]{},]|[^\s\0\x1a"\[\]{},]++')
 _LINE_BREAK = re.compile(rb"\n\s*")

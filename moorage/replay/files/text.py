@@ -71,12 +71,12 @@ def _unix_line_ends(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
 
 
-def whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """The same bytes, in chunks that end with a line. The last may not."""
+def whole_lines(chunks: Iterable[bytes], ends: bytes = b"\n") -> Iterator[bytes]:
+    """The same bytes, in chunks that end with one of `ends`. The last may not."""
     pending: list[bytes] = []
     try:
         for chunk in chunks:
-            end = chunk.rfind(b"\n") + 1
+            end = max(map(chunk.rfind, ends)) + 1
             if end:
                 yield b"".join([*pending, chunk[:end]])
                 pending.clear()
@@ -91,7 +91,8 @@ def _utf8_or_western(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
     """The first line that is not ASCII tells which of the two a file is."""
     western: bool | None = None
     number = 1
-    for chunk in whole_lines(chunks):
+    # Also after a brace, because a JSON array may be one endless line.
+    for chunk in whole_lines(chunks, b"\n}"):
         if western is False or chunk.isascii():
             number += chunk.count(b"\n")
             yield chunk
@@ -107,7 +108,7 @@ def _utf8_or_western(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
                 if western is None:
                     western = True
                     warn(name, "not UTF-8, so read as Windows-1252 (Western)", number + index)
-        number += len(lines)
+        number += chunk.count(b"\n")
         yield b"".join(lines)
 
 
