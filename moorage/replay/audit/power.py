@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from fractions import Fraction
 from itertools import combinations
 
 from moorage.events.base import Placement
@@ -26,9 +25,11 @@ class Model(PoolModel):
         self._install(extension.devices or [])
 
     def _survives(self, shared: Counter[str]) -> bool:
-        normal = Fraction(shared.total(), 2)
-        worst = normal + Fraction(max(shared.values(), default=0), 2)
-        return normal <= exact(self._pool.capacity) and worst <= exact(self._pool.failover_capacity)
+        # A device carries half of each demand, and the other half too if that partner fails.
+        halves = shared.total()
+        worst = halves + max(shared.values(), default=0)
+        pool = self._pool
+        return halves <= 2 * exact(pool.capacity) and worst <= 2 * exact(pool.failover_capacity)
 
     def add(self, arrival: Demand, placement: Placement) -> None:
         a, b = placement["devices"]

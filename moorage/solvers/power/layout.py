@@ -36,37 +36,57 @@ class Layout:
         self._put(demand, pair)
 
     def squeeze_in(self, demand: int, size: int) -> bool:
-        """Add a demand, moving others if need be, unless the moves run out first."""
-        while (pair := self._grid.tightest_pair(size)) is None:
-            if self._moves_left <= 0 or not self._demands:
-                return False
-            self._repack_some()
-        self.add(demand, size, pair)
-        return True
+        """Add a demand, moving others if need be. If the moves run out first, nothing changes."""
+        if pair := self._grid.tightest_pair(size):
+            self.add(demand, size, pair)
+            return True
+        if self._moves_left <= 0 or not self._demands:
+            return False
+        self._sizes[demand] = size
+        waiting, before = [demand], dict(self.pairs)
+        while waiting and self._moves_left > 0:
+            waiting = self._repack_some(waiting)
+        if waiting:
+            self._restore(before, [*before, demand])
+        else:
+            self._demands.append(demand)
+        return not waiting
 
-    def _repack_some(self) -> None:
-        """Repack the demands of a few devices, and keep that if it gathers the spare capacity."""
+    def _repack_some(self, waiting: list[int]) -> list[int]:
+        """Repack a few devices along with the waiting demands, and return those left waiting.
+
+        The change stays if less power is left waiting, or no more and the spare capacity gathers.
+        """
+        before = {demand: self.pairs[demand] for demand in self._neighbours()}
+        self._moves_left -= len(before) + len(waiting)
+        gain, moving, left = sum(map(self._lift, before)), [*before, *waiting], []
+        for demand in sorted(moving, key=lambda d: -self._sizes[d] * self._rng.uniform(1, 1.5)):
+            if pair := self._snug_pair(self._sizes[demand]):
+                gain += self._put(demand, pair)
+            else:
+                left.append(demand)
+        relief = sum(self._sizes[d] for d in waiting) - sum(self._sizes[d] for d in left)
+        if (relief, gain) >= (0, 0):
+            return left
+        self._restore(before, moving)
+        return waiting
+
+    def _neighbours(self) -> list[int]:
+        """Some of the demands on a few random devices."""
         rng, widest = self._rng, self._grid.widest()
-        devices = [end for _ in range(2) for end in self.pairs[rng.choice(self._demands)]]
+        devices = [end for _ in range(2) for end in self.pairs.get(rng.choice(self._demands), ())]
         if widest and rng.random() < 0.5:
             devices += widest.pair
         nearby = sorted({demand for device in devices for demand in self._on[device]})
-        lifted = rng.sample(nearby, min(len(nearby), rng.randint(2, _MAX_LIFTED)))
-        self._moves_left -= len(lifted)
-        before = {demand: self.pairs[demand] for demand in lifted}
-        gain = sum(map(self._lift, lifted))
-        for demand in sorted(lifted, key=lambda d: -self._sizes[d] * rng.uniform(1, 1.5)):
-            if (pair := self._snug_pair(self._sizes[demand])) is None:
-                break
-            gain += self._put(demand, pair)
-        else:
-            if gain >= 0:
-                return
-        for demand in lifted:
-            if demand in self.pairs:
-                self._lift(demand)
-        for demand, pair in before.items():
-            self._put(demand, pair)
+        return rng.sample(nearby, min(len(nearby), rng.randint(2, _MAX_LIFTED)))
+
+    def _restore(self, pairs: dict[int, Pair], demands: list[int]) -> None:
+        for demand in demands:
+            if self.pairs.get(demand) != pairs.get(demand):
+                if demand in self.pairs:
+                    self._lift(demand)
+                if demand in pairs:
+                    self._put(demand, pairs[demand])
 
     def _snug_pair(self, size: int) -> Pair | None:
         """A noisy best fit that avoids raising a peak."""

@@ -32,7 +32,7 @@ _MAX_TEMPLATE_DEMANDS = 4096
 class LearnAndPack(PairPolicy):
     class Settings(PolicySettings):
         unmatched_margin: float = Field(0.5, ge=0, le=1000)  # the paper's cst₁
-        slack: float = Field(0.05, ge=0, le=1000)  # times m^(5/6); the paper has 2
+        slack: float = Field(0.25, ge=0, le=1000)  # times m^(5/6); the paper has 2
 
     def __init__(self, ledger: PowerLedger, settings: Settings) -> None:
         super().__init__(ledger, settings)

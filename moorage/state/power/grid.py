@@ -182,15 +182,16 @@ class Grid:
         return self._widest[with_drained]
 
     def _search_widest(self, with_drained: bool) -> Opening | None:
-        best: Opening | None = None
+        # Among equals, a pair that shares nothing misses a larger size by the least.
+        best, best_rank = None, (-1, False)
         roomier: list[int] = []
         for room, b in reversed(self._by_room):
-            if best is not None and room <= best.size:
+            if (room, True) <= best_rank:
                 break
             if with_drained or b not in self.drained:
                 for a in roomier:
-                    size = self.pair_room(a, b)
-                    if best is None or size > best.size:
-                        best = Opening(size, (min(a, b), max(a, b)))
+                    rank = (self.pair_room(a, b), a not in self.shared[b])
+                    if rank > best_rank:
+                        best, best_rank = Opening(rank[0], (min(a, b), max(a, b))), rank
                 roomier.append(b)
         return best

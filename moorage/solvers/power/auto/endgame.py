@@ -38,7 +38,8 @@ def best_in_play(grid: Grid, outlook: Outlook, size: int, candidates: Sequence[P
     games = _Games(grid, outlook, devices, len(candidates) * _FUTURES)
     a, b = np.repeat(np.searchsorted(devices, candidates), _FUTURES, axis=0).T
     games.place(a, b, np.full(len(a), size / grid.limits.normal))
-    rng, placed = Random(grid.total_load), np.zeros(len(a))
+    rng = Random(grid.total_load * 10**6 // grid.limits.normal)  # the same in any unit
+    placed = np.zeros(len(a))
     for _ in range(_MAX_STEPS):
         # One size from each slice of the mix, dealt at random: less noise than free draws.
         shares = (np.array(rng.sample(range(_FUTURES), _FUTURES)) + rng.random()) / _FUTURES

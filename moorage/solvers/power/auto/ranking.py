@@ -17,6 +17,7 @@ _OPENING_COST = 0.25
 # Among near equals: fuller devices, then emptier pairs.
 _FULLER_FIRST = 0.01
 _EMPTIER_PAIR_FIRST = 0.01
+_IDLE_COUNTS_AS_SHARING = 0.05  # so that a few small demands leave whole devices free
 
 
 def ranked_pairs(grid: Grid, outlook: Outlook, size: int) -> Iterator[Pair]:
@@ -33,6 +34,7 @@ def ranked_pairs(grid: Grid, outlook: Outlook, size: int) -> Iterator[Pair]:
     )
     spare = outlook.spare(load, peak)
     before = outlook.worth(load, peak) + _FULLER_FIRST * share * spare * 2 * outlook.mix.sizes[-1]
+    before[len(in_use) :] += _EMPTIER_PAIR_FIRST * share * _IDLE_COUNTS_AS_SHARING
     if len(idle) > 2:  # the last two must not be left without partners
         open_spare = spare[:-2].sum()
         before[-2:] += _OPENING_COST * outlook.mean_size * open_spare / (open_spare + len(idle))

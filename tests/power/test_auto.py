@@ -1,0 +1,50 @@
+from random import Random
+
+import pytest
+
+from benchmarks.power_mixes import MIXES, overfull
+from moorage.solvers.power.auto.mix import learn_mix
+from tests.power.support import batch, demands, last, pool
+from tests.support.contract import decide_all
+
+
+def score(events, policy="auto"):
+    status = decide_all(events, policy)[0].status("p")
+    return status.value / status.bound
+
+
+@pytest.mark.parametrize("mix", [name for name in MIXES if name != "small"])
+def test_it_strands_little_on_any_mix(mix):
+    events = list(overfull(40, 1200, mix, seed=100))
+    assert score(events) > max(0.88, score(events, "best-fit"))
+
+
+@pytest.mark.parametrize(("devices", "failover"), [(4, 1333), (5, 1500), (6, 1000)])
+def test_small_demands_on_few_devices_use_every_pair(devices, failover):
+    rng = Random(0)
+    events = [pool(devices, 1000, failover), *demands(rng.randint(20, 60) for _ in range(150))]
+    even_spread = min(1, failover / 1000 * (devices - 1) / devices)
+    assert decide_all(events)[0].status("p").use > 0.96 * even_spread
+
+
+def test_it_keeps_devices_free_for_a_rare_large_demand():
+    rng = Random(0)
+    powers = [*(rng.randint(20, 200) for _ in range(400)), 1300]
+    assert last(pool(60, 1000, 1333), *demands(powers), policy="auto").status == "placed"
+
+
+def test_the_unit_does_not_matter():
+    declaration, *arrivals = overfull(12, 1250, "narrow", seed=0)
+    watts = [pool(12, 10**6, 1250 * 10**3), *(a | {"power": a["power"] * 1000} for a in arrivals)]
+    assert score(watts) == pytest.approx(score([declaration, *arrivals]))
+
+
+def test_a_batch_is_placed_jointly():
+    powers = [100, 200, 100, 200, 100, 1000]
+    assert decide_all([pool(4), *demands(powers)])[0].status("p").live == 5
+    assert decide_all([pool(4), batch(powers, atomic=True)])[0].status("p").live == 6
+
+
+def test_repeated_sizes_stay_sharp_and_others_blur():
+    assert learn_mix([0.1, 0.3] * 50, largest=0.5).chances[[9, 29]].sum() > 0.98
+    assert learn_mix([0.1, 0.2, 0.3], largest=0.5).chances.max() < 0.1
