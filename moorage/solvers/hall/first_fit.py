@@ -1,5 +1,7 @@
 """First fit: the first row, in the order declared, that can take the racks."""
 
+from collections.abc import Sequence
+
 from moorage.events.hall import Racks, RowSplit
 from moorage.solvers.policy import Policy
 from moorage.state.hall import HallLedger
@@ -8,3 +10,18 @@ from moorage.state.hall import HallLedger
 class FirstFit(Policy[HallLedger, Racks, RowSplit]):
     def choose(self, arrival: Racks, now_s: float) -> RowSplit | None:
         return self.ledger.first_fit(arrival)
+
+
+def first_fit_all(
+    ledger: HallLedger, requests: Sequence[Racks], wishes: Sequence[RowSplit | None] = ()
+) -> list[RowSplit | None]:
+    """Placements that hold together: every wish that the ledger allows, then first fit."""
+    placements: list[RowSplit | None] = [None] * len(requests)
+    with ledger.trial():
+        for index, wish in enumerate(wishes):
+            if wish and ledger.check(requests[index], wish) is None:
+                placements[index] = ledger.place(requests[index], wish).placement
+        for index, request in enumerate(requests):
+            if placements[index] is None and (found := ledger.first_fit(request)):
+                placements[index] = ledger.place(request, found).placement
+    return placements

@@ -14,6 +14,9 @@ from moorage.state.hall.parts import Group, HallRow
 from moorage.state.hall.split import find_split
 from moorage.state.ledger import Held, Ledger, Report
 
+# Each item of a batch may have to try every row. This keeps the worst batch under a minute.
+_MAX_BATCH_WIRING = 20_000_000
+
 
 def row_split(row: HallRow, split: Iterable[int]) -> RowSplit:
     """The placement that puts these numbers of racks in the row's groups."""
@@ -54,6 +57,12 @@ class HallLedger(Ledger[Racks, RowSplit]):
                 hint = suggestion(room, self.layout.rooms)
                 message = f"rooms: the pool has no room called {room!r}{hint}"
                 raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field="rooms")
+
+    def admit_batch(self, arrivals: Sequence[Racks]) -> None:
+        most = _MAX_BATCH_WIRING // self.layout.wiring
+        if sum(arrival.pin is None for arrival in arrivals) > most:
+            message = f"items: in a hall of this size, send at most {most} without a pin at a time"
+            raise InvalidEvent(Invalid.TOO_LARGE, message, field="items")
 
     def drained_part(self, row: HallRow, group: Group) -> str | None:
         """What keeps new racks out of the group, if anything does."""

@@ -77,6 +77,19 @@ class Group:
             for device in own.chain():
                 yield device, other.top
 
+    def draws(self) -> Iterator[tuple[Device, str | None, int]]:
+        """The halves of a rack that each device carries, normally and after each failure."""
+        for device, partner in self.supplies():
+            yield device, None, 1
+            for failed in device.takeover if device.failover_can_bind else ():
+                yield device, failed, 1 + (failed == partner)
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        """The two top-level devices above the group."""
+        first, second = sorted(feed.top for feed in self.feeds)
+        return first, second
+
 
 class PowerLimit(NamedTuple):
     """One device's capacity, in normal running or after one failure, as one row meets it."""

@@ -1,0 +1,95 @@
+"""`auto`: the paper's ideas (online objectives, batching, sampled futures) without its solve times.
+
+It has no proven guarantee.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from moorage.events.base import Event
+from moorage.events.control import Extend
+from moorage.events.hall import Racks, RowSplit
+from moorage.solvers.hall import demand
+from moorage.solvers.hall.auto.grid import Grid, cells
+from moorage.solvers.hall.auto.search import Search
+from moorage.solvers.hall.first_fit import first_fit_all
+from moorage.solvers.hall.program import RackProgram, can_model
+from moorage.solvers.policy import PolicySettings
+from moorage.solvers.sampling import Remembering, Sketch
+from moorage.state.hall import HallLedger
+from moorage.state.hall.parts import HallRow
+
+_MAX_CELLS = 300_000  # about 3,000 of the paper's rows
+_WINDOW_ROWS = 100
+_MAX_PLANNED = 200  # a larger batch is placed one request at a time
+_SQUEEZE_WORK = 0.5
+
+
+class AutoSettings(PolicySettings):
+    futures: Annotated[int, Field(strict=True, ge=0, le=1000)] = 32
+
+
+class Auto(Remembering[HallLedger, Racks, RowSplit]):
+    Settings = AutoSettings
+
+    def __init__(self, ledger: HallLedger, settings: AutoSettings) -> None:
+        super().__init__(ledger, settings)
+        self._futures = settings.futures
+        self._whole_hall: Grid | None = None
+        self._is_vast = False
+
+    def sketch(self, arrival: Racks) -> Sketch:
+        return demand.sketch(arrival)
+
+    def changed(self, event: Event) -> None:
+        if isinstance(event, Extend):
+            self._whole_hall, self._is_vast = None, False
+
+    def choose(self, arrival: Racks, now_s: float) -> RowSplit | None:
+        return self._search([arrival])[0]
+
+    def plan(self, arrivals: Sequence[Racks], now_s: float) -> list[RowSplit | None]:
+        if len(arrivals) > _MAX_PLANNED:
+            return [None] * len(arrivals)
+        ledger = self.ledger
+        requests = [arrival for arrival in arrivals if ledger.first_fit(arrival)]
+        requests.sort(key=demand.total_power, reverse=True)
+        placements = self._search(requests) if requests else []
+        if None in placements and can_model(ledger):
+            # Each would fit alone, so another arrangement may fit more of them.
+            program = RackProgram(ledger, requests, placements, list(ledger.layout.rows.values()))
+            placements, _ = program.place_most(program.power_worths(), _SQUEEZE_WORK)
+        by_id = {request.id: found for request, found in zip(requests, placements, strict=True)}
+        return [by_id.get(arrival.id) for arrival in arrivals]
+
+    def _search(self, requests: Sequence[Racks]) -> list[RowSplit | None]:
+        wishes: list[RowSplit | None] = []
+        if grid := self._grid(requests[0]):
+            search = Search(self.ledger, grid, demand.population(self.ledger, self.seen, requests))
+            futures = self._futures if grid is self._whole_hall else 0
+            wishes = search.best_plan(requests, futures, self.random_for(requests))
+        return first_fit_all(self.ledger, requests, wishes)
+
+    def _grid(self, request: Racks) -> Grid | None:
+        layout = self.ledger.layout
+        if self._whole_hall is None and not self._is_vast:
+            rows = list(layout.rows.values())
+            self._is_vast = len(rows) * max(map(cells, rows)) > _MAX_CELLS
+            self._whole_hall = None if self._is_vast else Grid(layout, rows)
+        if not self._is_vast:
+            return self._whole_hall
+        window = self._window(request)
+        return Grid(layout, window) if window else None
+
+    def _window(self, request: Racks) -> list[HallRow]:
+        """In a hall too large to weigh whole, the first rows that could take the request."""
+        ledger, window, widest = self.ledger, list[HallRow](), 0
+        for row in ledger.rows_in(request.rooms):
+            if ledger.fit(request, row, ledger.open_tiles(row)):
+                widest = max(widest, cells(row))
+                if len(window) == _WINDOW_ROWS or widest * (len(window) + 1) > _MAX_CELLS:
+                    break
+                window.append(row)
+        return window

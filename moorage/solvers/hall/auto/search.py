@@ -1,0 +1,117 @@
+"""A beam search through the real requests, whose best plans are then tried on sampled futures."""
+
+from collections import Counter
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+
+from moorage.events.hall import Racks, RowSplit
+from moorage.solvers.hall.auto.grid import Floats, Grid, Ints
+from moorage.solvers.hall.auto.moves import Moves, list_moves
+from moorage.solvers.hall.auto.prices import Prices, States
+from moorage.solvers.sampling import Sketch
+from moorage.state.hall import HallLedger
+from moorage.state.hall.ledger import row_split
+
+_PLANS = 8
+_PLANS_IN_A_ROW = 2  # splits of one row differ too little to fill the beam with
+_HORIZON = 18  # requests; with more room than this, futures say little and cost much
+_TRUST_IN_PRICES = 0.5  # beside the mean of the futures, which is noisy
+# Work is counted in the array cells that pricing touches.
+_MAX_WORK = 12_000_000
+_STEP_WORK = 20_000
+
+
+class Search:
+    def __init__(self, ledger: HallLedger, grid: Grid, population: Sequence[Sketch]) -> None:
+        self._grid, self._population = grid, population
+        self._prices = Prices(grid, population)
+        padding = [0] * grid.tiles.shape[1]
+        self._free = [
+            tuple((ledger.open_tiles(row) + padding)[: len(padding)]) for row in grid.rows
+        ]
+        self._sampled_moves: dict[tuple[int | str, ...], Moves] = {}
+        self._work = 0
+
+    def best_plan(
+        self, requests: Sequence[Racks], futures: int, rng: Random
+    ) -> list[RowSplit | None]:
+        """Placements in the order given; a request that fits none of the plans so far gets None."""
+        prices = self._prices
+        states, costs = prices.now, np.zeros(1)
+        plans: list[list[RowSplit | None]] = [[]]
+        for request in requests:
+            rack = prices.rack(request.power, request.cooling)
+            moves = self._moves(request.count, request.rooms, rack)
+            totals = costs + prices.costs(states, moves, rack)
+            width = _PLANS if self._work < _MAX_WORK else 1
+            self._work += _STEP_WORK + moves.draws.size * len(plans)
+            chosen, parents = _cheapest(totals, moves, width)
+            if not len(chosen):
+                plans = [[*plan, None] for plan in plans]
+                continue
+            states, costs = states.take(parents), totals[chosen, parents]
+            prices.make(states, moves, chosen, rack)
+            plans = [
+                [*plans[parent], row_split(self._grid.rows[moves.row[move]], moves.split[move])]
+                for move, parent in zip(chosen, parents, strict=True)
+            ]
+        is_tight = prices.requests_left(self._free) < _HORIZON + len(requests)
+        if futures and len(plans) > 1 and is_tight:
+            costs = _TRUST_IN_PRICES * costs - self._mean_future(states, futures, rng)
+        return plans[costs.argmin()]
+
+    def _moves(self, count: int, rooms: Sequence[str] | None, rack: Floats) -> Moves:
+        free = self._free
+        if rooms:
+            allowed, closed = set(rooms), (0,) * len(free[0])
+            pairs = zip(self._grid.rows, free, strict=True)
+            free = [tiles if row.room in allowed else closed for row, tiles in pairs]
+        return list_moves(self._grid, free, count, self._prices.room(rack))
+
+    def _mean_future(self, states: States, futures: int, rng: Random) -> Floats:
+        """The power that each version takes before its first rejection, on the same futures."""
+        _, powers, heats, _ = zip(*self._population, strict=True)
+        lightest = self._prices.rack(min(powers), min(heats))
+        self._work, placed = 0, [np.zeros(states.slack.shape[1])]
+        while len(placed) <= futures and self._work < _MAX_WORK:
+            placed.append(self._one_future(states, lightest, rng))
+        mean: Floats = np.sum(placed, axis=0) / (len(placed) - 1)
+        return mean
+
+    def _one_future(self, states: States, lightest: Floats, rng: Random) -> Floats:
+        prices, placed = self._prices, np.zeros(states.slack.shape[1])
+        running = np.arange(len(placed))
+        states = states.take(running)
+        for _ in range(2 * _HORIZON):
+            count, power, cooling, rooms = rng.choice(self._population)
+            if (key := (count, *(rooms or ()))) not in self._sampled_moves:
+                self._sampled_moves[key] = self._moves(count, rooms, lightest)
+                self._work += 5 * _STEP_WORK
+            moves, rack = self._sampled_moves[key], prices.rack(power, cooling)
+            self._work += _STEP_WORK + moves.draws.size * len(running)
+            costs = prices.costs(states, moves, rack)
+            (fitted,) = np.isfinite(costs).any(axis=0).nonzero()
+            if not len(fitted):
+                break
+            if len(fitted) < len(running):
+                running, states = running[fitted], states.take(fitted)
+            prices.make(states, moves, costs.argmin(axis=0)[fitted], rack)
+            placed[running] += count * power / prices.mean_power
+        return placed
+
+
+def _cheapest(totals: Floats, moves: Moves, width: int) -> tuple[Ints, Ints]:
+    """The moves, and the plans that they extend, which make the next plans."""
+    kept: list[tuple[int, int]] = []
+    in_row: Counter[tuple[int, int]] = Counter()
+    for position in totals.argsort(axis=None, kind="stable"):
+        move, parent = divmod(int(position), totals.shape[1])
+        if len(kept) == width or totals[move, parent] == np.inf:
+            break
+        in_row[moves.row[move], parent] += 1
+        if in_row[moves.row[move], parent] <= _PLANS_IN_A_ROW:
+            kept.append((move, parent))
+    chosen, parents = np.array(kept, np.int64).reshape(-1, 2).T
+    return chosen, parents

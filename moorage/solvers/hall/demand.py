@@ -1,0 +1,34 @@
+"""What a hall has been asked for, as the source of what it may be asked for next."""
+
+from collections.abc import Iterable
+
+from moorage.events.hall import PastRequest, Racks
+from moorage.solvers.sampling import REMEMBERED_ARRIVALS, Sketch
+from moorage.state.fixed import to_fixed
+from moorage.state.hall import HallLedger
+
+_MAX_ROOMS_REMEMBERED = 16  # a longer list is no real restriction, and would swell snapshots
+
+
+def total_power(request: Racks) -> int:
+    return request.count * to_fixed(request.power)
+
+
+def sketch(request: Racks | PastRequest) -> Sketch:
+    rooms = request.rooms if len(request.rooms or ()) <= _MAX_ROOMS_REMEMBERED else None
+    return [request.count, request.power, request.cooling, rooms]
+
+
+def population(
+    ledger: HallLedger, seen: Iterable[Sketch], current: Iterable[Racks]
+) -> list[Sketch]:
+    """The pool's `history`, evenly thinned if it is long, and the requests since."""
+    step = -(-len(ledger.history) // REMEMBERED_ARRIVALS) or 1
+    return [*map(sketch, ledger.history[::step]), *seen, *map(sketch, current)]
+
+
+def imagined(drawn: Sketch, name: str) -> Racks:
+    count, power, cooling, rooms = drawn
+    return Racks(
+        type="racks", pool="-", id=name, count=count, power=power, cooling=cooling, rooms=rooms
+    )

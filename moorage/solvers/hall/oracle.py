@@ -1,0 +1,108 @@
+"""The perfect-information oracle: Baxi et al., section 4.2, with every request known in advance.
+
+The whole model is beyond one CP-SAT worker at a real hall's size, so it is solved a few rows at a
+time. Each plan comes with a proven bound, which says how far from the best it can be.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, takewhile
+
+from moorage.events.hall import Racks, RowSplit
+from moorage.solvers.hall.auto.policy import Auto, AutoSettings
+from moorage.solvers.hall.demand import total_power
+from moorage.solvers.hall.repack import Repacker
+from moorage.solvers.offline import Plan, Request
+from moorage.state.fixed import from_fixed, to_fixed
+from moorage.state.hall import HallLedger
+from moorage.state.hall.headroom import reachable_power
+from moorage.state.hall.misses import Opening
+
+_WORK = 6.0
+
+
+def longest_run(
+    ledger: HallLedger, requests: Sequence[Request[Racks]], work: float = _WORK
+) -> Plan[RowSplit]:
+    """Put off the first rejection for as long as possible: what online policies are scored on."""
+    arrivals = [request.arrival for request in requests]
+    possible = list(takewhile(ledger.first_fit, arrivals))
+    most = min(_how_many(map(need, possible), supply) for need, supply in _resources(ledger))
+    pinned = _place_pins(ledger, arrivals)
+    run = _place_greedily(ledger, arrivals[:most])
+    placements = _placements(ledger)
+    repacker = Repacker(ledger, work, by_power=True)
+    while run < most and (arrivals[run].pin or not repacker.admit([arrivals[run]])):
+        if arrivals[run].id not in ledger.live:
+            break
+        run, placements = run + 1, _placements(ledger)
+    # A pin still to come may have stood in the way, so then the proof does not hold.
+    if repacker.is_optimal and not pinned & {arrival.id for arrival in arrivals[run:]}:
+        most = run
+    power, most_power = (from_fixed(sum(map(total_power, arrivals[:n]))) for n in (run, most))
+    figures = {"requests_in_run": run, "power_in_run": power}
+    return Plan(placements, _with_bounds(requests, figures, proven_bound=most_power))
+
+
+def most_requests(
+    ledger: HallLedger, requests: Sequence[Request[Racks]], work: float = _WORK
+) -> Plan[RowSplit]:
+    """Place as many requests as possible, turning any away: the paper's objective (1)."""
+    arrivals = [request.arrival for request in requests]
+    possible = [arrival for arrival in arrivals if ledger.first_fit(arrival)]
+    most = min(
+        _how_many(sorted(map(need, possible)), supply) for need, supply in _resources(ledger)
+    )
+    pinned = _place_pins(ledger, arrivals)
+    smallest_first = sorted((a for a in possible if a.pin is None), key=total_power)
+    _place_greedily(ledger, smallest_first[: most - len(pinned)][::-1])
+    repacker = Repacker(ledger, work if len(ledger.live) < most else 0, by_power=False)
+    repacker.admit([arrival for arrival in smallest_first if arrival.id not in ledger.live])
+    if repacker.is_optimal and not pinned:
+        most = len(ledger.live)
+    figures = _with_bounds(requests, {"requests": len(ledger.live)}, proven_bound=most)
+    return Plan(_placements(ledger), figures)
+
+
+def _with_bounds(
+    requests: Sequence[Request[Racks]], figures: dict[str, float], **bounds: float
+) -> dict[str, float]:
+    """Plans treat racks as staying for good, so after a release they are safe but not bounded."""
+    return figures if any(request.released for request in requests) else figures | bounds
+
+
+def _resources(ledger: HallLedger) -> Iterator[tuple[Callable[[Racks], int], int]]:
+    """What a request needs of each resource, and at most how much the empty hall can give."""
+    layout = ledger.layout
+    openings = [Opening(row, ledger.open_tiles(row)) for row in layout.rows.values()]
+    zones = dict.fromkeys(row.zone for row, free in openings if any(free))
+    yield total_power, reachable_power(layout, openings, 0, 0) // 2
+    yield lambda racks: racks.count, sum(sum(free) for _, free in openings)
+    yield lambda racks: racks.count * to_fixed(racks.cooling), sum(zone.slack for zone in zones)
+
+
+def _how_many(needs: Iterable[int], supply: int) -> int:
+    return bisect_right(list(accumulate(needs)), supply)
+
+
+def _place_pins(ledger: HallLedger, arrivals: Sequence[Racks]) -> set[str]:
+    for arrival in arrivals:
+        if arrival.pin is not None and ledger.check(arrival, arrival.pin) is None:
+            ledger.place(arrival, arrival.pin)
+    return set(ledger.live)
+
+
+def _place_greedily(ledger: HallLedger, arrivals: Sequence[Racks]) -> int:
+    """How many `auto` places before one does not fit."""
+    auto = Auto(ledger, AutoSettings(futures=0))
+    auto.recall([auto.sketch(arrival) for arrival in arrivals])
+    for placed, arrival in enumerate(arrivals):
+        if arrival.pin is None and (placement := auto.choose(arrival, 0)):
+            ledger.place(arrival, placement)
+        if arrival.id not in ledger.live:
+            return placed
+    return len(arrivals)
+
+
+def _placements(ledger: HallLedger) -> dict[str, RowSplit]:
+    return {name: held.placement for name, held in ledger.live.items()}

@@ -1,0 +1,141 @@
+"""The constraints of the rack placement model: Baxi et al., (12) to (15) and (21) to (25)."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from moorage.events.hall import Racks, RowSplit
+from moorage.solvers import cpsat
+from moorage.solvers.cpsat import Solved, Term, Unit, weighted
+from moorage.solvers.hall.demand import total_power
+from moorage.state.fixed import to_fixed
+from moorage.state.hall import HallLedger
+from moorage.state.hall.ledger import row_split
+from moorage.state.hall.parts import Device, Group, HallRow, Zone
+
+_MAX_ROW_CHOICES = 3000  # over all requests; beyond this, each is offered only some of its rows
+_MAX_WIRING = 500_000
+
+
+def can_model(ledger: HallLedger) -> bool:
+    """Whether the hall's limits are few enough to write down in a moment."""
+    layout = ledger.layout
+    partners = max(len(device.takeover) for device in layout.devices.values())
+    return max(layout.wiring, partners**2) <= _MAX_WIRING
+
+
+class Choice(NamedTuple):
+    """A request's variables in one row."""
+
+    row: HallRow
+    taken: Term  # y
+    racks: list[Term]  # u, for each group
+    most: list[int]
+
+
+class RackProgram:
+    """Variables and constraints for placing some of `requests`. The caller adds an objective."""
+
+    def __init__(
+        self,
+        ledger: HallLedger,
+        requests: Sequence[Racks],
+        start: Sequence[RowSplit | None],
+        rows: Sequence[HallRow],
+    ) -> None:
+        self.ledger, self.requests, self.start = ledger, requests, start
+        self.model = cpsat.new_model()
+        powers = [to_fixed(request.power) for request in requests]
+        heats = [request.count * to_fixed(request.cooling) for request in requests]
+        self.power_unit = Unit(powers, ledger.capacity + sum(map(total_power, requests)))
+        self._heat_unit = Unit(heats, sum(heats))
+        self.is_exact = self.power_unit.is_exact and self._heat_unit.is_exact
+        self.choices = [
+            [self._choice(request, row, hint) for row in self._rows_for(index, rows)]
+            for index, (request, hint) in enumerate(zip(requests, start, strict=True))
+        ]
+        self.is_placed = [weighted((c.taken, 1) for c in choices) for choices in self.choices]
+        for choices in self.choices:
+            self.model.add_at_most_one(choice.taken for choice in choices)
+        self._limit_cooling(heats)
+        self._limit_tiles_and_power(powers)
+
+    def _rows_for(self, index: int, rows: Sequence[HallRow]) -> Iterable[HallRow]:
+        """The rows that could take the request alone, or as many as the model has room for."""
+        ledger, request, hint = self.ledger, self.requests[index], self.start[index]
+        most = max(2, _MAX_ROW_CHOICES // len(self.requests))
+        turn = index * most % len(rows) if len(rows) > most else 0
+        fitting = (
+            row
+            for row in (*rows[turn:], *rows[:turn])
+            if (not request.rooms or row.room in request.rooms)
+            and ledger.fit(request, row, ledger.open_tiles(row))
+        )
+        offered = list(islice(fitting, most))
+        self.is_exact &= next(fitting, None) is None
+        return dict.fromkeys([*offered, ledger.layout.rows[hint["row"]]] if hint else offered)
+
+    def _choice(self, request: Racks, row: HallRow, hint: RowSplit | None) -> Choice:
+        model, hinted = self.model, hint["groups"] if hint and hint["row"] == row.id else {}
+        most = [min(tiles, request.count) for tiles in self.ledger.open_tiles(row)]
+        taken, racks = model.new_bool_var(""), [model.new_int_var(0, n, "") for n in most]
+        model.add(sum(racks) == request.count * taken)
+        model.add_hint(taken, bool(hinted))
+        for group, variable, limit in zip(row.groups, racks, most, strict=True):
+            model.add_hint(variable, hinted.get(group.id, 0))
+            if 0 < limit < request.count:
+                model.add(variable <= limit * taken)
+        return Choice(row, taken, racks, most)
+
+    def _limit_cooling(self, heats: Sequence[int]) -> None:
+        terms: defaultdict[Zone, list[tuple[Term, int]]] = defaultdict(list)
+        for heat, choices in zip(heats, self.choices, strict=True):
+            for choice in choices:
+                terms[choice.row.zone].append((choice.taken, self._heat_unit.needed(heat)))
+        for zone, heat_terms in terms.items():
+            self.model.add(weighted(heat_terms) <= self._heat_unit.available(zone.slack))
+
+    def _limit_tiles_and_power(self, powers: Sequence[int]) -> None:
+        model, unit = self.model, self.power_unit
+        whole_hall = unit.available(self.ledger.capacity)
+        in_group: defaultdict[Group, list[tuple[Term, int]]] = defaultdict(list)
+        for power, choices in zip(powers, self.choices, strict=True):
+            for choice in choices:
+                for group, racks in zip(choice.row.groups, choice.racks, strict=True):
+                    in_group[group].append((racks, unit.needed(power)))
+        on_device: defaultdict[tuple[Device, str | None], list[tuple[Term, int]]] = defaultdict(
+            list
+        )
+        for group, terms in in_group.items():
+            model.add(weighted((racks, 1) for racks, _ in terms) <= group.free)
+            # One variable for a group's power keeps the many limits above it short.
+            most = min(group.free * max(power for _, power in terms), whole_hall)
+            drawn = model.new_int_var(0, most, "")
+            model.add(drawn == weighted(terms))
+            for device, failed, halves in group.draws():
+                on_device[device, failed].append((drawn, halves))
+        for (device, failed), terms in on_device.items():
+            model.add(weighted(terms) <= unit.available(device.slack(failed)))
+
+    def solve(self, objective: Term, work: float) -> tuple[list[RowSplit | None], Solved]:
+        """The best placements found, which are those of `start` if the search finds none."""
+        self.model.maximize(objective)
+        solved = cpsat.solve(self.model, work)
+        if not solved.found:
+            return list(self.start), solved
+        value = solved.solver.value
+        taken = (next((c for c in choices if value(c.taken)), None) for choices in self.choices)
+        return [row_split(c.row, map(value, c.racks)) if c else None for c in taken], solved
+
+    def place_most(
+        self, worths: Sequence[int], work: float
+    ) -> tuple[list[RowSplit | None], Solved]:
+        """Placements for requests of the greatest total worth, and never less than `start` has."""
+        placed = weighted(zip(self.is_placed, worths, strict=True))
+        self.model.add(placed >= sum(w for w, hint in zip(worths, self.start, strict=True) if hint))
+        return self.solve(placed, work)
+
+    def power_worths(self) -> list[int]:
+        """Worth by power, such that a request that draws none still counts for a little."""
+        return [self.power_unit.needed(total_power(request)) or 1 for request in self.requests]
