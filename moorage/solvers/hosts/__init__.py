@@ -1,13 +1,37 @@
 """VMs on hosts, for the least total time that hosts are busy."""
 
+from functools import partial
+
 from moorage.solvers.hosts.auto import Auto
+from moorage.solvers.hosts.average_load import AverageLoad
 from moorage.solvers.hosts.best_fit import BestFit
+from moorage.solvers.hosts.bounded_space import Harmonic, NextFit
+from moorage.solvers.hosts.covering import Covering
 from moorage.solvers.hosts.first_fit import FirstFit
+from moorage.solvers.hosts.offline.covering import covering as offline_covering
+from moorage.solvers.hosts.offline.density import density
+from moorage.solvers.hosts.offline.hindsight import hindsight
+from moorage.solvers.hosts.offline.intervals import plan_with
+from moorage.solvers.hosts.offline.partition import partition
 from moorage.solvers.kind import Kind
 from moorage.state.hosts import HostsLedger
 
 KIND = Kind(
     ledger=HostsLedger,
-    policies={"auto": Auto, "first-fit": FirstFit, "best-fit": BestFit},
-    planners={},
+    policies={
+        "auto": Auto,
+        "first-fit": FirstFit,
+        "best-fit": BestFit,
+        "next-fit": NextFit,
+        "harmonic": Harmonic,
+        "average-load": AverageLoad,
+        "covering": Covering,
+    },
+    planners={
+        "hindsight": hindsight,
+        "covering": partial(plan_with, offline_covering),
+        "density": partial(plan_with, density),
+        "partition-covering": partial(plan_with, partial(partition, offline_covering)),
+        "partition-density": partial(plan_with, partial(partition, density)),
+    },
 )

@@ -122,8 +122,9 @@ class Index(Generic[H]):
         """
         rule, stay, position = self._rule, _Stay(now_s, lifetime_s), 0
         emptied = [1 - share for share in need]
-        ceiling = rule.ceiling + rule.stranded * (min(emptied) if self._useless(emptied) else 0.0)
-        ceiling = ceiling if picky else math.inf
+        ceiling = rule.ceiling if picky else math.inf
+        if self._useless(emptied, need):
+            ceiling += rule.stranded * min(emptied)
         best, least = None, (ceiling, -math.inf)
         for side in self._sides(stay):
             budget = rule.window * _MISSES_PER_PLACE
@@ -146,9 +147,11 @@ class Index(Generic[H]):
         at = self._sorted.bisect_key_left((starts.get(self._rule.order, -math.inf), -math.inf))
         return self._sorted.islice(at), self._sorted.islice(0, at, reverse=True)
 
-    def _useless(self, room: Sequence[float]) -> bool:
+    def _useless(self, room: Sequence[float], need: Shares) -> bool:
+        """Whether the room would take neither a common VM nor another like the one at hand."""
         ample = [share + _ROUNDING for share in room]
-        return bool(self._common) and not any(all(map(ge, ample, vm)) for vm in self._common)
+        shapes = (need, *self._common)
+        return len(shapes) > 1 and not any(all(map(ge, ample, shape)) for shape in shapes)
 
     def _score(
         self, entry: _Entry[H], need: Shares, stay: _Stay, now_s: float, position: int
@@ -166,6 +169,6 @@ class Index(Generic[H]):
         score += rule.overhang * max(1 - remaining / stay.ticks, 0.0)
         score += rule.class_gap * min(class_gap, _MAX_DOUBLINGS)
         score += rule.outlive * (stay.ticks / (stay.ticks + 2 * float(entry.ticks)))
-        if self._useless(left):
-            score += rule.stranded * (least - (least_before if self._useless(entry.room) else 0.0))
+        if self._useless(left, need):
+            score += rule.stranded * least
         return score

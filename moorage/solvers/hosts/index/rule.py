@@ -22,7 +22,7 @@ class Rule(NamedTuple):
     position: float = 0.0  # the hosts scored before this one
     leftover: float = 0.0  # the root of what would be left of its scarcest resource
     imbalance: float = 0.0  # growth of the gap between its scarcest and its freest resource
-    stranded: float = 0.0  # growth of the room that no common shape of VM could use
+    stranded: float = 0.0  # the room left, if no common shape of VM could use it
     end_gap: float = 0.0  # doublings between its remaining life and the VM's
     overhang: float = 0.0  # the share of the VM's life that would fall after the host's end
     class_gap: float = 0.0  # doublings between its VMs' typical lifetime and this VM's

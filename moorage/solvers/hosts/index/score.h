@@ -54,14 +54,12 @@ static Stay stay_of(double start_s, double lifetime_s) {
     return stay;
 }
 
-static int useless(const Scorer *scorer, const double *room) {
-    for (int shape = 0; shape < scorer->common_count; shape++) {
-        int fits = 1;
-        for (int lane = 0; lane < scorer->resources; lane++)
-            fits &= room[lane] + ROUNDING >= scorer->common[shape][lane];
-        if (fits) return 0;
-    }
-    return scorer->common_count > 0;
+static int useless(const Scorer *scorer, const double *room, const double *need) {
+    double ample[MAX_RESOURCES];
+    for (int lane = 0; lane < scorer->resources; lane++) ample[lane] = room[lane] + ROUNDING;
+    for (int shape = 0; shape < scorer->common_count; shape++)
+        if (covers(ample, scorer->common[shape], scorer->resources)) return 0;
+    return scorer->common_count > 0 && !covers(ample, need, scorer->resources);
 }
 
 static double score_of(const Search *search, const Node *node) {
@@ -90,8 +88,7 @@ static double score_of(const Search *search, const Node *node) {
     score += rule->overhang * greater(1 - remaining / ticks, 0);
     score += rule->class_gap * lesser(class_gap, MAX_DOUBLINGS);
     score += rule->outlive * (ticks / (ticks + 2 * (double)node->ticks));
-    if (useless(scorer, left))
-        score += rule->stranded * (least - (useless(scorer, ROOM(node)) ? least_before : 0));
+    if (useless(scorer, left, search->need)) score += rule->stranded * least;
     return score;
 }
 
@@ -133,7 +130,8 @@ static void run_search(Search *search, const Node *root, int picky) {
     double emptied[MAX_RESOURCES], least = 1;
     for (int lane = 0; lane < scorer->resources; lane++)
         least = lesser(least, emptied[lane] = 1 - search->need[lane]);
-    search->ceiling = rule->ceiling + rule->stranded * (useless(scorer, emptied) ? least : 0);
+    search->ceiling = rule->ceiling;
+    if (useless(scorer, emptied, search->need)) search->ceiling += rule->stranded * least;
     if (!picky) search->ceiling = INFINITY;
     search->least = search->ceiling;
     search->start_key = rule->order == BY_END     ? search->stay.end_s

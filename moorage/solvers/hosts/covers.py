@@ -1,0 +1,111 @@
+"""The VMs in the covers of the online covering algorithm, and the test of Algorithm 5."""
+
+import math
+from array import array
+from bisect import bisect_left
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from moorage.events.hosts import Forecast
+from moorage.solvers.hosts.weights import HOST
+
+# Methods import numpy themselves: it is slow to load, and no other online policy needs it.
+if TYPE_CHECKING:
+    import numpy as np
+
+Floats: TypeAlias = "np.typing.NDArray[np.float64]"
+
+_CELLS_AT_ONCE = 4096
+
+
+class Member(NamedTuple):
+    copy: int
+    end_s: float
+    weight: int
+
+
+class Outlook(NamedTuple):
+    """The predicted load at the moments of a VM's life that can decide its copy."""
+
+    times_s: Floats
+    weights: Floats
+
+
+class LoadCurve:
+    def __init__(self, forecast: Forecast | None) -> None:
+        import numpy as np
+
+        self._start_s = (forecast and forecast.start) or 0.0
+        self._step_s = (forecast and forecast.step) or 1.0
+        # No pool is this large, and sums must stay where floats hold whole numbers.
+        self._weights = np.minimum((forecast and forecast.load) or [], 1e5) * HOST
+
+    def during(self, start_s: float, end_s: float) -> Outlook | None:
+        """None where the forecast does not cover the start. Later steps it lacks are ignored."""
+        import numpy as np
+
+        first = math.floor((start_s - self._start_s) / self._step_s)
+        if not 0 <= first < len(self._weights):
+            return None
+        last = min(math.ceil((end_s - self._start_s) / self._step_s), len(self._weights))
+        weights = self._weights[first : max(last, first + 1)]
+        # The load already placed only falls with time, so a step matters only if it is a new low.
+        lows = np.flatnonzero(np.diff(np.minimum.accumulate(weights), prepend=np.inf))
+        times_s = np.maximum(self._start_s + (first + lows) * self._step_s, start_s)
+        return Outlook(times_s, weights[lows])
+
+
+class Covers:
+    def __init__(self, members: list[Member]) -> None:
+        self._members = sorted(members)
+        self._columns = [array("d", (m[field] for m in self._members)) for field in range(3)]
+        self._weight = sum(member.weight for member in members)
+
+    def add(self, member: Member) -> None:
+        at = bisect_left(self._members, member)
+        self._members.insert(at, member)
+        for column, value in zip(self._columns, member, strict=True):
+            column.insert(at, value)
+        self._weight += member.weight
+
+    def remove(self, member: Member) -> None:
+        at = bisect_left(self._members, member)
+        for column in (self._members, *self._columns):
+            del column[at]
+        self._weight -= member.weight
+
+    def unchanging(self, weight: int) -> Outlook:
+        """The forecast that the load stays as it is, with a VM of this weight added."""
+        import numpy as np
+
+        return Outlook(np.array([-math.inf]), np.array([float(self._weight + weight)]))
+
+    def first_to_accept(self, outlook: Outlook, stride: int, threshold: int) -> int:
+        """The least i with v(t) - i·stride - rejected(i, t) ≤ threshold at some t of the outlook.
+
+        Copy i, counted from 0, has rejected exactly what the copies after it hold.
+        """
+        import numpy as np
+
+        copies, ends_s, weights = map(np.frombuffer, self._columns)
+        width = len(outlook.times_s) + 1
+        moments_alive = np.searchsorted(outlook.times_s, ends_s)
+
+        def loads(rows: int, cells: Any, members: slice) -> Floats:
+            """At each moment, the load of the members in each row and in those before it."""
+            ending = np.bincount(cells, weights[members], rows * width).reshape(rows, width)
+            return ending[:, :0:-1].cumsum(1, np.float64)[:, ::-1].cumsum(0)
+
+        unrejected = outlook.weights - loads(1, moments_alive, slice(None))[0]
+        last_copy = self._members[-1].copy if self._members else 0
+        copy = counted = 0
+        while True:
+            rows = max(1, min(_CELLS_AT_ONCE // width, last_copy + 1 - copy))
+            block = slice(counted, bisect_left(self._members, (copy + rows,), counted))
+            row_of = np.maximum(copies[block] - copy, 0).astype(np.intp)
+            table = unrejected + loads(rows, row_of * width + moments_alive[block], block)
+            excess = table.min(1) - np.arange(copy, copy + rows) * stride - threshold
+            if excess.min() <= 0:
+                return copy + int((excess <= 0).argmax())
+            # Each further copy lowers the excess by at most one stride.
+            copy += rows - 1 + math.ceil(excess[-1] / stride)
+            unrejected, counted = table[-1], block.stop

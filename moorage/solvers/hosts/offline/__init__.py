@@ -1,0 +1,1 @@
+"""Algorithms that know when every VM will end."""

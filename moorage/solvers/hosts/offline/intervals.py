@@ -1,0 +1,61 @@
+"""VMs as the paper sees them, and the step from its sets of VMs to hosts."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from moorage.events.hosts import OnHost, Vm
+from moorage.solvers.hosts.offline.rehearsal import Requests, departures, rehearse
+from moorage.solvers.hosts.partitioned import HostSets, PartitionedPolicy
+from moorage.solvers.hosts.weights import HOST, weigh
+from moorage.solvers.offline import Plan
+from moorage.state.hosts import HeldVm, Host, HostsLedger
+
+
+class Interval(NamedTuple):
+    """Positions count arrivals. Unlike times, they never tie."""
+
+    first: int  # its own position
+    after: int  # the position of the first arrival that finds it gone
+    start_s: float
+    end_s: float
+    weight: int
+
+
+# Splits intervals, given in order of arrival, into sets that get hosts of their own.
+Algorithm = Callable[[Sequence[Interval]], Iterable[Sequence[Interval]]]
+
+
+def uniform_weight(intervals: Sequence[Interval]) -> int | None:
+    weights = {interval.weight for interval in intervals}
+    return (weights.pop() or None) if len(weights) == 1 else None
+
+
+def plan_with(algorithm: Algorithm, ledger: HostsLedger, requests: Requests) -> Plan[OnHost]:
+    intervals = [
+        Interval(first, after, request.start_s, request.end_s, weight)
+        for first, (request, after) in enumerate(zip(requests, departures(requests), strict=True))
+        if request.arrival.pin is None and (weight := weigh(ledger, request.arrival)) <= HOST
+    ]
+    numbers = {
+        requests[interval.first].arrival.id: number
+        for number, members in enumerate(algorithm(intervals))
+        for interval in members
+    }
+    return Plan(rehearse(_FirstFitWithinSets(ledger, numbers), requests))
+
+
+class _FirstFitWithinSets(PartitionedPolicy):
+    def __init__(self, ledger: HostsLedger, numbers: dict[str, int]) -> None:
+        super().__init__(ledger, None)
+        self._numbers, self._sets = numbers, HostSets(ledger)
+
+    def busy_host(self, vm: Vm, now_s: float) -> Host | None:
+        return self._sets.first_fit(self._numbers[vm.id], vm)
+
+    def arrived(self, held: HeldVm, opened: bool) -> None:
+        if opened and held.arrival.id in self._numbers:
+            self._sets.add(self._numbers[held.arrival.id], held.placement["host"])
+
+    def departed(self, held: HeldVm, closed: bool) -> None:
+        if closed:
+            self._sets.discard(held.placement["host"])

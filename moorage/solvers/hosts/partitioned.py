@@ -1,0 +1,91 @@
+"""What the paper's online algorithms share: each keeps sets of hosts apart for classes of VM."""
+
+from abc import abstractmethod
+from typing import Any
+
+from moorage.events.base import Event
+from moorage.events.hosts import OnHost, Vm
+from moorage.solvers.hosts.idle import IdleHosts
+from moorage.solvers.policy import Policy
+from moorage.state.hosts import HeldVm, Host, HostsLedger
+
+
+class HostSets:
+    """Numbered sets of busy hosts, each filled by first fit (Algorithm 7)."""
+
+    def __init__(self, ledger: HostsLedger) -> None:
+        self._ledger = ledger
+        self.number_of: dict[str, int] = {}  # by host, in order of opening
+        self._members: dict[int, dict[str, Host]] = {}
+
+    def first_fit(self, number: int, vm: Vm) -> Host | None:
+        need, holds = self._ledger.shape(vm).vector, self._ledger.space.holds
+        for host in self._members.get(number, {}).values():
+            if holds(host.free, need) and self._ledger.allows(host, vm):
+                return host
+        return None
+
+    def add(self, number: int, name: str) -> None:
+        self.number_of[name] = number
+        self._members.setdefault(number, {})[name] = self._ledger.busy[name]
+
+    def discard(self, name: str) -> None:
+        number = self.number_of.pop(name, None)
+        if number is not None:
+            del self._members[number][name]
+            if not self._members[number]:
+                del self._members[number]
+
+    def recall(self, number_of: dict[str, int]) -> bool:
+        """Says whether that changed anything."""
+        if number_of == self.number_of:
+            return False
+        self.number_of, self._members = {}, {}
+        for name, number in number_of.items():
+            self.add(number, name)
+        return True
+
+
+class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
+    """A host that was busy before the policy started belongs to no class, and is left to empty."""
+
+    def __init__(self, ledger: HostsLedger, settings: Any) -> None:
+        super().__init__(ledger, settings)
+        self._idle = IdleHosts(ledger)
+        self._space = ledger.space
+
+    @abstractmethod
+    def busy_host(self, vm: Vm, now_s: float) -> Host | None:
+        """Where the algorithm puts the VM, or None where it opens a machine."""
+
+    @abstractmethod
+    def arrived(self, held: HeldVm, opened: bool) -> None: ...
+
+    @abstractmethod
+    def departed(self, held: HeldVm, closed: bool) -> None: ...
+
+    def recount(self) -> None:
+        """Work out afresh whatever follows from the live VMs' sizes."""
+
+    def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
+        if self.ledger.shape(arrival).size > 1:
+            return None
+        host = self.busy_host(arrival, now_s) or self._idle.take(arrival)
+        return None if host is None else host.placement
+
+    def placed(self, held: HeldVm) -> None:
+        host = self.ledger.busy[held.placement["host"]]
+        self._idle.update(host)
+        self.arrived(held, host.vms == 1)
+
+    def released(self, held: HeldVm) -> None:
+        name = held.placement["host"]
+        if name in self.ledger.hosts:
+            self._idle.update(self.ledger.hosts[name])
+        self.departed(held, name not in self.ledger.busy)
+
+    def changed(self, event: Event) -> None:
+        self._idle.changed(event)
+        if self._space is not self.ledger.space:
+            self._space = self.ledger.space
+            self.recount()
