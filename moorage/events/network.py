@@ -1,8 +1,9 @@
 """Events of `network` pools: flows routed over directed links."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
+from pydantic_core import ArgsKwargs
 from typing_extensions import TypedDict
 
 from moorage.events.base import Arrival, Declaration
@@ -34,3 +35,12 @@ class Flow(Arrival):
     sink: Name = Field(alias="to")
     size: Size
     pin: Route | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_field_names_from_python(cls, given: Any) -> Any:
+        """`dataclasses.replace` passes `source` and `sink`, which the wire must not accept."""
+        if not isinstance(given, ArgsKwargs):
+            return given
+        aliases = {"source": "from", "sink": "to"}
+        return {aliases.get(name, name): value for name, value in (given.kwargs or {}).items()}

@@ -89,21 +89,19 @@ class GuessAndDouble(Policy[L, A, P]):
         charge = self.problem.charge(request, held.placement, self.phase.threshold)
         self.phase.add(held.arrival.id, charge)
         if self._churn:
-            self._note_churn()
+            self._churn += 1
+            # A review reads every live placement, so it waits until that is cheap for each event.
+            if self._churn * _REVIEWS_PER_TURNOVER >= len(self.ledger.live):
+                self._churn = 0
+                self._review()
 
     def released(self, held: Held[A, P]) -> None:
         super().released(held)
         self.phase.discard(held.arrival.id)
-        self._note_churn()
-
-    def _note_churn(self) -> None:
-        """A review reads every live placement, so it waits until that is cheap for each event."""
         self._churn += 1
-        if self._churn * _REVIEWS_PER_TURNOVER >= len(self.ledger.live):
-            self._churn = 0
-            self._review()
 
     def _review(self) -> None:
+        """Lower the guess, if all that is live would make a valid phase under a lower one."""
         live = self.ledger.live.values()
         means: dict[int, float] = {}
         guess = _LEAST_GUESS

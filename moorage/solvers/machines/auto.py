@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from moorage.events import limits
 from moorage.events.machines import Job, JobChoice
@@ -37,7 +38,7 @@ class Auto(SoftMakespan):
         starts: list[Mapping[str, JobChoice]] = [greedy]
         if not all(map(is_related, jobs)):
             at_random = any(job.options for job in jobs)
-            starts.append(round_lp(self.ledger, jobs, work, at_random=at_random).placements)
+            starts.append(round_lp(self.ledger, jobs, greedy, work, at_random=at_random).placements)
         searches = [self._search_from(start, jobs) for start in starts]
         for search in searches:
             search.improve(work)
@@ -52,7 +53,7 @@ class Auto(SoftMakespan):
         theta = self.steepness(sum(size.mean for size in sizes), len(jobs))
         if not all(map(is_related, jobs)):
             theta = 0.0  # their loads have no common step to scale it by
-        spelt_out = [
+        spelt_out: list[list[Way]] = [
             [
                 (way.choice, {name: load.mean for name, load in way.loads.items()})
                 for way in listed(job)
@@ -73,7 +74,7 @@ class Auto(SoftMakespan):
 
         taken = [way_taken(number, start[job.id]) for number, job in enumerate(jobs)]
         # Machines that no job names or is near to taking stay out, so a small batch stays cheap.
-        names = [name for some in (taken, *spelt_out) for _, loads in some for name in loads]
+        names = [name for _, loads in chain(taken, *spelt_out) for name in loads]
         machines = [*self.bands.heads(_SPARE_MACHINES), *(ledger.machines[name] for name in names)]
         loads = {m.name: with_risk(self.load(m), m.deviation, theta) for m in machines}
         return LocalSearch(loads, taken, ways)

@@ -12,7 +12,7 @@ from moorage.solvers.machines.queues import Bands
 from moorage.solvers.policy import Policy
 from moorage.state.distribution import RandomSize
 from moorage.state.machines import HeldJob, MachinesLedger, MachineState
-from moorage.state.machines.configurations import Configuration, is_related, listed
+from moorage.state.machines.configurations import Configuration, is_related
 
 
 class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
@@ -32,7 +32,11 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
 
     def choose(self, arrival: Job, now_s: float) -> JobChoice | None:
         if not is_related(arrival):
-            ways = [way for way in listed(arrival) if self.ledger.drained.isdisjoint(way.loads)]
+            ways = [
+                way
+                for way in self.ledger.ways(arrival)
+                if self.ledger.drained.isdisjoint(way.loads)
+            ]
             return self.choose_listed(ways).choice if ways else None
         if not self.bands.speeds:
             return None

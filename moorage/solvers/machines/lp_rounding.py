@@ -15,11 +15,19 @@ from moorage.state.machines import MachinesLedger
 from moorage.state.machines.configurations import is_unsized
 
 
+def greedy_start(ledger: MachinesLedger, jobs: Sequence[Job]) -> dict[str, JobChoice]:
+    return largest_first(SoftMakespan(ledger, PolicySettings()), jobs)
+
+
 def round_lp(
-    ledger: MachinesLedger, jobs: Sequence[Job], work: int, *, at_random: bool
+    ledger: MachinesLedger,
+    jobs: Sequence[Job],
+    greedy: dict[str, JobChoice],
+    work: int,
+    *,
+    at_random: bool,
 ) -> Plan[JobChoice]:
     """The search starts from a greedy placement, which stands if the LP is too large to solve."""
-    greedy = largest_first(SoftMakespan(ledger, PolicySettings()), jobs)
     sized = [job for job in jobs if job.id in greedy and not is_unsized(job)]
     if not sized:
         return Plan(greedy)
@@ -52,6 +60,7 @@ def _plan(
     ledger: MachinesLedger, requests: Sequence[Request[Job]], *, at_random: bool
 ) -> Plan[JobChoice]:
     def plan_round(ledger: MachinesLedger, some: Sequence[Request[Job]]) -> Plan[JobChoice]:
-        return round_lp(ledger, [r.arrival for r in some], PLAN_WORK, at_random=at_random)
+        jobs = [request.arrival for request in some]
+        return round_lp(ledger, jobs, greedy_start(ledger, jobs), PLAN_WORK, at_random=at_random)
 
     return plan_in_rounds(ledger, requests, plan_round)

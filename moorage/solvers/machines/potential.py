@@ -7,7 +7,7 @@ from moorage.events.machines import Job, JobChoice
 from moorage.solvers.balancing.potential import GuessAndDouble
 from moorage.solvers.balancing.relaxation import BATCH_WORK
 from moorage.solvers.machines.earliest_finish import EarliestFinish
-from moorage.solvers.machines.lp_rounding import round_lp
+from moorage.solvers.machines.lp_rounding import greedy_start, round_lp
 from moorage.solvers.machines.problem import JobProblem
 from moorage.state.machines import MachinesLedger
 from moorage.state.machines.configurations import is_unsized
@@ -31,5 +31,6 @@ class Potential(GuessAndDouble[MachinesLedger, Job, JobChoice], EarliestFinish):
 
     def plan(self, arrivals: Sequence[Job], now_s: float) -> Sequence[JobChoice | None]:
         at_random = any(job.options for job in arrivals)
-        plan = round_lp(self.ledger, arrivals, BATCH_WORK, at_random=at_random)
+        greedy = greedy_start(self.ledger, arrivals)
+        plan = round_lp(self.ledger, arrivals, greedy, BATCH_WORK, at_random=at_random)
         return [plan.placements.get(job.id) for job in arrivals]

@@ -8,7 +8,7 @@ from moorage.events.machines import Job, JobChoice
 from moorage.solvers.balancing.problem import EXCEPTIONAL, Cost, Loads, Problem
 from moorage.state.distribution import RandomSize, Splitter
 from moorage.state.machines import MachinesLedger, MachineState
-from moorage.state.machines.configurations import Configuration, is_related, listed
+from moorage.state.machines.configurations import Configuration, is_related
 
 
 class Way(NamedTuple):
@@ -42,7 +42,7 @@ class JobProblem(Problem[Job, Menu, JobChoice]):
     def request(self, arrival: Job) -> Menu:
         if is_related(arrival):
             return Splitter(RandomSize.of(arrival.size or 0.0))
-        return {_name(way.choice): self._prepare(way) for way in listed(arrival)}
+        return {_name(way.choice): self._prepare(way) for way in self._ledger.ways(arrival)}
 
     def _prepare(self, way: Configuration) -> Way:
         loads = [(self._ledger.machines[name], Splitter(load)) for name, load in way.loads.items()]
@@ -88,6 +88,6 @@ class JobProblem(Problem[Job, Menu, JobChoice]):
         return sum(
             self.resource_count()
             if isinstance(menu, Splitter)
-            else sum(3 + len(way.loads) for way in menu.values())
+            else sum(5 + 2 * len(way.loads) for way in menu.values())
             for menu in requests
         )

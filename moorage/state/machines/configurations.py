@@ -1,7 +1,7 @@
 """The ways to run a job. All three job forms come down to these."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import fsum
 from typing import NamedTuple
 
@@ -32,10 +32,10 @@ def on_machine(machine: str, load: RandomSize) -> Configuration:
 
 def of_option(name: str, option: Option) -> Configuration:
     """Machines that the option never loads are left out."""
-    if isinstance(option, VectorDistribution):
-        vectors = list(zip(option.values, chances(option.weights, option.values), strict=True))
-    else:
-        vectors = [(option, 1.0)]
+    if not isinstance(option, VectorDistribution):
+        sure = {machine: RandomSize.of(load) for machine, load in option.items() if load > 0}
+        return Configuration({"option": name}, sure, RandomSize.of(max([0.0, *option.values()])))
+    vectors = list(zip(option.values, chances(option.weights, option.values), strict=True))
     outcomes = defaultdict(list)
     for vector, chance in vectors:
         for machine, load in vector.items():
@@ -50,7 +50,7 @@ def _else_zero(outcomes: list[tuple[float, float]]) -> RandomSize:
     return RandomSize.with_outcomes([*outcomes, (0.0, 1 - fsum(p for _, p in outcomes))])
 
 
-def listed(job: Job) -> list[Configuration]:
+def listed(job: Job) -> Sequence[Configuration]:
     """The configurations that a job with `sizes` or `options` spells out."""
     if job.options is not None:
         return [of_option(name, option) for name, option in job.options.items()]

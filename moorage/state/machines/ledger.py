@@ -38,6 +38,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         self.machines: dict[str, MachineState] = {}
         self.total_speed = self.top_speed = 0.0
         self.least = LeastDemand()
+        self._last_listed: tuple[Job, Sequence[Configuration]] | None = None
         self._admit_machines(pool.machines)
         self._install(pool.machines)
 
@@ -118,12 +119,18 @@ class MachinesLedger(Ledger[Job, JobChoice]):
                     return {"machine": name}
             nearest = [next(iter(self.machines))]
         else:
-            ways = listed(arrival)
+            ways = self.ways(arrival)
             best = min(ways, key=lambda way: len(way.loads.keys() & self.drained))
             if not (nearest := [name for name in best.loads if name in self.drained]):
                 return best.choice
         message = f"every way to run the job needs a drained machine, such as {nearest[0]!r}"
         return reason(Rejected.DRAINED, message, at=nearest[0])
+
+    def ways(self, job: Job) -> Sequence[Configuration]:
+        """`listed`, remembered for the job in hand, which is asked about several times."""
+        if self._last_listed is None or self._last_listed[0] is not job:
+            self._last_listed = job, listed(job)
+        return self._last_listed[1]
 
     def configuration(
         self, job: Job, choice: JobChoice, observed: Observation | None = None
@@ -163,10 +170,11 @@ class MachinesLedger(Ledger[Job, JobChoice]):
             machine.direct += sign * to_fixed(load.mean)
             machine.variance += sign * to_fixed(load.deviation * machine.speed) ** 2
             machine.settle()
-        ways = [taken, *(way for way in listed(held.arrival) if way.choice != taken.choice)]
-        means = [{name: to_fixed(load.mean) for name, load in w.loads.items()} for w in ways]
-        work = min(sum(x * self.machines[name].speed for name, x in m.items()) for m in means)
-        self.least.shift_listed(round(work), min(max(m.values(), default=0) for m in means), sign)
+        ways = [taken, *(way for way in self.ways(held.arrival) if way.choice != taken.choice)]
+        self.least.shift_listed([self._means(way) for way in ways], sign)
+
+    def _means(self, way: Configuration) -> list[tuple[int, float]]:
+        return [(to_fixed(x.mean), self.machines[name].speed) for name, x in way.loads.items()]
 
     def report(self) -> Report:
         machines = self.machines.values()
@@ -176,7 +184,9 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         return Report(
             objective="makespan",
             value=makespan,
-            bound=min(self.least.makespan(self.total_speed, self.top_speed), makespan),
+            bound=min(
+                self.least.makespan(len(machines), self.total_speed, self.top_speed), makespan
+            ),
             maximise=False,
             use=min(work / room, 1.0) if room else 0.0,
             headroom=max(room - work, 0.0),
@@ -196,5 +206,5 @@ class MachinesLedger(Ledger[Job, JobChoice]):
                 }
                 for machine in sorted(shown, key=lambda machine: machine.number)
             ],
-            "left_out": len(self.machines) - len(shown),
+            "left_out": {"machines": len(self.machines) - len(shown)},
         }

@@ -180,5 +180,5 @@ class NetworkLedger(Ledger[Flow, Route]):
                 }
                 for link in sorted(shown, key=lambda link: link.number)
             ],
-            "left_out": len(self.graph.links) - len(shown),
+            "left_out": {"links": len(self.graph.links) - len(shown)},
         }
