@@ -21,7 +21,8 @@ def is_stdout(path: str | None) -> bool:
 
 
 def is_terminal(path: str | None) -> bool:
-    return is_stdout(path) and sys.stdout.isatty()
+    """Whether output may end on the terminal, as a pipeline's does, and so cross a progress bar."""
+    return is_stdout(path) and _regular_file(STANDARD_STREAM, sys.stdout) is None
 
 
 @contextmanager

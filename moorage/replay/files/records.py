@@ -15,6 +15,7 @@ _PADDING = b" \t\n\f\0\x1a"
 _DOCUMENT = re.compile(rb'\s*(\[\s*([{\]]|\Z)|\{[ \t]*\n\s*")')
 _COULD_BE_DOCUMENT = re.compile(rb"\s*([\[{]\s*)?")
 _TOKEN = re.compile(rb'"(?:[^"\\\n]++|\\.?)*+"?|[\[\]{},]|[^\s\0\x1a"\[\]{},]++')
+_UP_TO_BRACKET = re.compile(rb'(?:[^"\[\]{}]++|"(?:[^"\\\n]++|\\.)*+")*+')
 _LINE_BREAK = re.compile(rb"\n\s*")
 
 
@@ -110,6 +111,8 @@ class _Splitter:
             self.depth = max(0, self.depth + (text in b"[{") - (text in b"]}"))
             if self.depth == 0:
                 block.append((self.line, self._take(self._scanned)))
+            elif inside := _UP_TO_BRACKET.match(self._kept, self._scanned):
+                self._scanned = inside.end()
         return block
 
     def _is_between_records(self, token: bytes) -> bool:
