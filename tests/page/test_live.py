@@ -74,6 +74,7 @@ def test_a_pool_is_described_again_only_after_a_change_and_never_while_paused(da
 
 def test_refusals_give_their_reasons_and_hold_still_while_being_read(daemon, tab):
     *_, refusal = daemon.post([fleet("tight"), vm("tight", "<b>big</b>", 9)])
+    daemon.post([vm("noisy", f"v{number}", 1) for number in range(100)])
     open_pool(tab, daemon, "tight")
     tab.sees(".refused li", refusal["reason"]["message"])
     tab.sees(".refused li", "<b>big</b>")
@@ -84,7 +85,7 @@ def test_refusals_give_their_reasons_and_hold_still_while_being_read(daemon, tab
     assert tab(".refused li").count() == 1
 
     tab("button", "All pools").click()
-    tab.sees(".refused li", "unknown_pool")
+    tab.sees(".refused li", "lost")
 
 
 def test_hundreds_of_pools_can_be_searched_and_walked_by_keyboard(daemon, tab):

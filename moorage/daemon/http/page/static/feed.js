@@ -30,9 +30,8 @@ function section(name, title, everyPool) {
   const held = beingRead(document.getElementById(name));
   if (!held) shown[name] = live.recent[name];
   const decisions = shown[name].filter(({ pool }) => everyPool || pool === view.pool);
-  const none = shown[name].length
-    ? `None of this daemon's latest ${shown[name].length} is in this pool.`
-    : "None since this daemon started.";
+  const known = live.recent.pool === (everyPool ? null : view.pool);
+  const none = known ? "None since this daemon started." : "…";
   return h(
     `section.${name}`,
     h("div.heading", h("h2", title), held && h("span.tag", "held while you read")),
@@ -40,7 +39,7 @@ function section(name, title, everyPool) {
       ? h(
           "ol",
           { id: name, tabindex: 0, "aria-label": title },
-          decisions.map((one) => entry(one, everyPool)),
+          decisions.map((one) => entry(one, everyPool, name === "refused")),
         )
       : h("p.soft", none),
   );
@@ -51,7 +50,8 @@ function beingRead(list) {
   return pointed || Boolean(list?.matches(":focus-visible, :has(:focus-visible)"));
 }
 
-function entry({ at, offset, pool, type, id, status, placement, policy, reason }, everyPool) {
+function entry(decision, everyPool, explained) {
+  const { at, offset, pool, type, id, status, placement, policy, reason } = decision;
   const unusual = policy === "fallback" || policy === "pin";
   const place = placement && where(placement);
   const brief = place && !everyPool && place.length + id.length <= BRIEF_CHARS;
@@ -68,7 +68,7 @@ function entry({ at, offset, pool, type, id, status, placement, policy, reason }
       h("time.soft", moment(at * 1000)),
     ),
     place && !brief && h("div.soft.where", "on ", h("bdi", place)),
-    reason && h("div.why", h("code", reason.code), " ", h("bdi", reason.message)),
+    explained && h("div.why", h("code", reason.code), " ", h("bdi", reason.message)),
   );
 }
 

@@ -13,6 +13,14 @@ export function figure(value) {
   return size >= 1000 ? whole(value) : fourDigits(value);
 }
 
+/** For the largest request that fits, which would no longer fit if it were rounded up. */
+export const figureDown = formatter({
+  maximumSignificantDigits: 4,
+  maximumFractionDigits: 0,
+  roundingPriority: "morePrecision",
+  roundingMode: "floor",
+});
+
 /** Never says "0%" of something in use, or "100%" of something with room or over its limit. */
 export function percent(share) {
   const hundredths = Math.round(share * 1e11) / 1e9;

@@ -91,13 +91,13 @@ function figures(pool, ofKind) {
   return h("dl.figures", all.map(tile));
 }
 
-function pictureCard({ title, control, summary, drawing, legend }, state) {
+function pictureCard({ title, control, summary, drawing, legend }, { left_out }) {
   const label = `${title}. Arrow keys move between its parts.`;
   return h(
     "section.card",
     h("div.heading", h("h2", title), control),
     summary && h("p.summary", summary),
-    omissions(state),
+    omissions(left_out),
     h(
       "ul.legend",
       legend.filter(Boolean).map(([look, meaning]) => h("li", h(`i.key.${look}`), meaning)),
@@ -106,23 +106,12 @@ function pictureCard({ title, control, summary, drawing, legend }, state) {
   );
 }
 
-function omissions(state) {
-  const counts = Object.entries(leftOut(state)).filter(([, count]) => count > 0);
+function omissions(left_out) {
+  const counts = Object.entries(left_out).filter(([, count]) => count > 0);
   const phrases = counts.map(([list, count]) => `${figure(count)} more ${list}`);
   return (
     counts.length > 0 &&
     h("p.omitted", `Too many to list: the picture and table leave out ${phrases.join(" and ")}.`)
-  );
-}
-
-function leftOut(state) {
-  if (typeof state.left_out === "object") return state.left_out;
-  if (state.left_out != null) return { [state.links ? "links" : "machines"]: state.left_out };
-  if (state.omitted != null) return { hosts: state.omitted };
-  return Object.fromEntries(
-    Object.entries(state)
-      .filter(([key]) => key.endsWith("_omitted"))
-      .map(([key, count]) => [key.slice(0, -8), count]),
   );
 }
 

@@ -1,7 +1,7 @@
 // A hall, room by room: each UPS over the devices it feeds, then the floor.
 
 import { h } from "../dom.js";
-import { counted, figure, outOf, percent } from "../format.js";
+import { counted, figure, figureDown, outOf, percent } from "../format.js";
 import { part } from "../inspector.js";
 import { sum } from "../lists.js";
 import { passedOver, toggleFailure, view } from "../view.js";
@@ -22,7 +22,11 @@ export function hall(state) {
     figures: [
       ["Unused power", figure(state.unused_power), `${figure(state.stranded_power)} stranded`],
       largest
-        ? ["Largest that fits", counted(largest.count, "rack"), `of ${figure(largest.power)} each`]
+        ? [
+            "Largest that fits",
+            counted(largest.count, "rack"),
+            `of ${figureDown(largest.power)} each`,
+          ]
         : ["Largest that fits", "none", "no row takes a rack"],
     ],
     control: failureChooser(names, failed),

@@ -2,7 +2,7 @@
 // In a large pool a line stands for a run of devices, and shows the most loaded.
 
 import { h } from "../dom.js";
-import { counted, figure, shortener } from "../format.js";
+import { counted, figure, figureDown, shortener } from "../format.js";
 import { part } from "../inspector.js";
 import { greatest, most, runs, sum } from "../lists.js";
 import { passedOver, toggleFailure, view } from "../view.js";
@@ -26,7 +26,7 @@ export function power(state) {
     figures: [
       [
         "Largest that fits",
-        figure(state.largest_demand),
+        figureDown(state.largest_demand ?? 0),
         `${figure(state.stranded_power)} stranded`,
       ],
       ["Device capacity", figure(state.capacity), `${figure(state.failover_capacity)} in failover`],
