@@ -7,6 +7,7 @@ from moorage.events.decision import Decision
 from moorage.state.errors import RecoveryError
 
 Stream = Literal["events", "decisions"]
+Answer = tuple[Decision, bytes]  # and its JSON
 Cursor = Mapping[int, int]  # the next offset to read, by partition
 
 SNAPSHOTS_KEPT = 2
@@ -75,7 +76,7 @@ class ShardLog(Protocol):
     def pending(self, timeout_s: float) -> Sequence[Entry]:
         """The next undecided events, waiting for some if there are none."""
 
-    def commit(self, decisions: Sequence[Decision]) -> None:
+    def commit(self, answers: Sequence[Answer]) -> None:
         """Durably answer the first pending events, all or none."""
 
     def position(self) -> Position: ...

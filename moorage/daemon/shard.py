@@ -8,19 +8,18 @@ from threading import Event, Thread
 import structlog
 
 from moorage.daemon import heap
+from moorage.daemon.deciding import Decider
 from moorage.daemon.log import Backend, Entry, LogError, ShardLog
 from moorage.daemon.metrics import ShardMetrics, ShardState
 from moorage.daemon.recovery import Abandoned, recover
 from moorage.daemon.settings import DaemonSettings
 from moorage.daemon.snapshotter import Snapshotter
 from moorage.daemon.view import View
-from moorage.events.decision import Decision
 from moorage.events.reasons import Invalid, InvalidEvent
 from moorage.handlers.engine import Engine, registry_of
 from moorage.state.errors import RecoveryError
 
 _IDLE_POLL_S = 0.1
-_BATCH_S = 0.2  # decisions wait no longer than this for the rest of their batch
 _FIRST_RETRY_S, _LAST_RETRY_S, _REFUSED_RETRY_S = 0.1, 5.0, 30.0
 
 
@@ -35,6 +34,7 @@ class Shard:
         self.trouble: str | None = None
         self._backend, self._settings = backend, settings
         self._logger = structlog.get_logger().bind(shard=partition)
+        self._decider = Decider()
         self._stopping = Event()
         self._farewell_snapshot = False
         self._retry_s = _FIRST_RETRY_S
@@ -88,10 +88,10 @@ class Shard:
             if self._farewell_snapshot and snapshotter.unsaved():
                 with self.view.writing():
                     snapshotter.start()
-                snapshotter.wait()
         finally:
             self.state = "recovering"
             self.view.hide()
+            snapshotter.wait()  # it must not write through a log that has been replaced
 
     def _recover(self, log: ShardLog) -> tuple[Engine, Snapshotter]:
         started_s = time.monotonic()
@@ -112,14 +112,10 @@ class Shard:
         return engine, Snapshotter(engine, log, checkpoint, self._settings, self.metrics)
 
     def _decide_and_commit(self, engine: Engine, log: ShardLog, entries: Sequence[Entry]) -> None:
-        decisions: list[Decision] = []
         with self.view.writing():
-            deadline_s = time.monotonic() + _BATCH_S
-            for offset, timestamp_ms, value in entries:
-                decisions.append(engine.submit(value, offset=offset, timestamp=timestamp_ms / 1000))
-                if time.monotonic() > deadline_s:
-                    break
-            log.commit(decisions)
+            answers = self._decider.decide(engine, entries)
+            log.commit(answers)
+            decisions = [decision for decision, _ in answers]
             self.view.note(engine, decisions)
         self.metrics.count(entries, decisions)
         self._retry_s = _FIRST_RETRY_S

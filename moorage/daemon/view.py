@@ -29,11 +29,12 @@ class View:
         self._lock = Lock()
         # Locks are not fair. A reader holds this while it waits, so a busy shard lets it in.
         self._queue = Lock()
-        self._stale: set[str | None] = set()
+        self._stale: set[str] = set()
         self._next_figures_s = 0.0
 
     def show(self, engine: Engine) -> None:
-        self.statuses = {pool: engine.status(pool) for pool in engine.pools()}
+        self._stale = set(engine.pools())
+        self._take_figures(engine)
         self._engine = engine
 
     def hide(self) -> None:
@@ -79,7 +80,8 @@ class View:
         for pool, decisions in groupby(committed, attrgetter("pool")):
             # Names of no pool share one list, so that junk cannot make the lists multiply.
             self.recent.add(pool if pool in pools else None, now_s, list(decisions))
-            self._stale.add(pool)
+            if pool in pools:
+                self._stale.add(pool)
 
     def refresh_statuses(self, engine: Engine) -> None:
         started_s = time.monotonic()
@@ -92,7 +94,11 @@ class View:
         self._next_figures_s = started_s + max(_FIGURES_INTERVAL_S, 20 * spent_s)
 
     def _take_figures(self, engine: Engine) -> None:
-        pools = registry_of(engine).pools
-        fresh = {name: pools[name].status() for name in self._stale if name and name in pools}
-        self.statuses = self.statuses | fresh
+        registry, statuses = registry_of(engine), dict(self.statuses)
+        for name in self._stale:
+            try:
+                statuses[name] = registry.pools[name].status()
+            except Exception as error:  # figures are not worth a shard
+                registry.on_error(error)
+        self.statuses = statuses
         self._stale.clear()

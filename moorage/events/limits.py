@@ -13,6 +13,9 @@ MAX_AMOUNT = 1e15
 MIN_POSITIVE_AMOUNT = 1e-9
 # The year 2100. A pool's clock never goes back, so a time in milliseconds must not get in.
 MAX_TIME_S = 4_102_444_800
+# Nor a mistyped year, once the clock is past 2001 and so shows dates rather than a trace's seconds.
+CALENDAR_FROM_S = 10**9
+MAX_LEAP_S = 20 * 365.25 * 86_400
 
 MAX_BATCH_ITEMS = 20_000
 MAX_DISTRIBUTION_VALUES = 1_000

@@ -128,8 +128,7 @@ class Engine:
         except Exception as error:
             # Deciding changes nothing, so the stream can go on where a crash would wedge it.
             self._registry.on_error(error)
-            why = reason(Invalid.INTERNAL_ERROR, f"Moorage failed on this event: {error!a:.200}")
-            return None, _invalid(record, why), now_s
+            return None, internal_error(record, error), now_s
         decision.meta = event.meta
         return None if decision.status in ("invalid", "duplicate") else event, decision, now_s
 
@@ -150,7 +149,12 @@ def _clock(pool: Pool, event: Event, timestamp: float | None) -> float:
         if timestamp is None or not timestamp <= limits.MAX_TIME_S:
             return now_s
         time_s = float(timestamp)
-    return time_s if time_s > now_s else now_s
+    if time_s <= now_s:
+        return now_s
+    if time_s - now_s > limits.MAX_LEAP_S and now_s >= limits.CALENDAR_FROM_S:
+        message = f"time: {time_s:.0f} is over 20 years ahead of the pool's clock, at {now_s:.0f}"
+        raise InvalidEvent(Invalid.BAD_VALUE, message, field="time")
+    return time_s
 
 
 def _invalid(record: Record, why: Reason) -> Decision:
@@ -159,6 +163,11 @@ def _invalid(record: Record, why: Reason) -> Decision:
 
 
 # For the rest of Moorage, and not part of the public surface.
+
+
+def internal_error(record: Record, error: Exception) -> Decision:
+    message = f"Moorage failed on this event: {error!a:.200}"
+    return _invalid(record, reason(Invalid.INTERNAL_ERROR, message))
 
 
 def registry_of(engine: Engine) -> Registry:

@@ -23,6 +23,7 @@ from moorage.daemon.embedded.inbox import Inbox
 from moorage.daemon.embedded.shard_log import EmbeddedLog
 from moorage.daemon.kafka.snapshots import SnapshotTopic
 from moorage.daemon.view import View
+from moorage.handlers.pool import Pool
 
 COMMAND = [sys.executable, "-m", "tests.chaos.saboteur"]
 TRANSACTION = ["begin_transaction", "send", "flush", "commit_transaction"]
@@ -91,6 +92,8 @@ if __name__ == "__main__":
         (SnapshotTopic, "load"),
         (Engine, "restore"),
         (Engine, "apply"),
+        (Pool, "place"),
+        (Pool, "status"),
         (View, "show"),
         (EmbeddedLog, "commit"),
         (EmbeddedLog, "save"),

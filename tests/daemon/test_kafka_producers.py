@@ -1,4 +1,4 @@
-"""Records as other clients write them."""
+"""Records as other clients write them, and records that might wedge a shard."""
 
 import json
 import subprocess
@@ -6,6 +6,7 @@ from contextlib import closing
 
 from kafka import KafkaProducer
 
+from tests.chaos import saboteur
 from tests.support.broker import has_jars, java
 from tests.support.daemon import as_lines, moorage
 from tests.support.needs import need, need_program
@@ -69,3 +70,18 @@ def test_tombstones_odd_keys_old_timestamps_and_aborted_records(kafka, broker, p
 
     assert "tombstone" in tombstone["reason"]["message"]
     assert (placed["id"], placed["status"], placed["offset"]) == ("d0", "placed", 4)
+
+
+def test_an_event_that_breaks_a_ledger_is_answered_and_leaves_no_trace(kafka, tmp_path):
+    orders = tmp_path / "orders"
+    daemon = kafka.start(command=saboteur.COMMAND, env={"SABOTAGE": orders})
+    saboteur.give_order(orders, "status", "before", "fail")
+    daemon.post([power_pool()])
+    daemon.wait_for_log("fault_covered")
+    saboteur.give_order(orders, "place", "after", "fail")
+
+    broken, after = daemon.post([demand(0), demand(1)])
+
+    assert (broken["reason"]["code"], after["status"]) == ("internal_error", "placed")
+    assert daemon.http.get("/v1/pools/p").json()["live"] == 1
+    assert len(daemon.logged("shard_interrupted")) == 1

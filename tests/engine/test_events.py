@@ -129,6 +129,12 @@ def test_the_clock_follows_the_workload_and_never_goes_back(engine):
         assert engine.status("p").time == expected
 
 
+def test_a_mistyped_year_does_not_stop_the_clock_for_decades(engine):
+    times = ["2026-03-01", "2062-03-02", "2026-03-02"]
+    decisions = [engine.submit(demand(n) | {"time": time}) for n, time in enumerate(times)]
+    assert [outcome(decision) for decision in decisions] == ["placed", "bad_value", "placed"]
+
+
 def test_decimal_amounts_are_exact():
     engine = strict_engine()
     engine.submit({"type": "pool", "pool": "p", "kind": "hosts", "host": {"cpu": 0.3}})

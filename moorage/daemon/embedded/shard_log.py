@@ -5,7 +5,15 @@ from collections.abc import Iterator, Sequence
 
 from moorage.daemon.embedded.database import Database
 from moorage.daemon.embedded.inbox import Inbox
-from moorage.daemon.log import SNAPSHOTS_KEPT, Checkpoint, Entry, LogError, Position, read_decision
+from moorage.daemon.log import (
+    SNAPSHOTS_KEPT,
+    Answer,
+    Checkpoint,
+    Entry,
+    LogError,
+    Position,
+    read_decision,
+)
 from moorage.events.decision import Decision
 from moorage.state.errors import RecoveryError
 
@@ -47,8 +55,8 @@ class EmbeddedLog:
             self._pending = [Entry(offset, *event) for offset, event in waiting]
         return self._pending
 
-    def commit(self, decisions: Sequence[Decision]) -> None:
-        lines = [decision.to_json() for decision in decisions]
+    def commit(self, answers: Sequence[Answer]) -> None:
+        lines = [line for _, line in answers]
         rows = [(*entry, line) for entry, line in zip(self._pending, lines, strict=False)]
         try:
             with self._database.errors(), self._connection:

@@ -46,7 +46,7 @@ def _describe_api(app: FastAPI) -> dict[str, Any]:
         for operation in path.values():
             operation["responses"].pop("422", None)
             operation["responses"]["default"] = failure
-    schemas = {}
+    schemas: dict[str, Any] = {}
     for root, schema in (("Event", event_schema()), ("Decision", decision_schema())):
         moved = json.loads(json.dumps(schema).replace("#/$defs/", f"#/components/schemas/{root}."))
         schemas |= {f"{root}.{name}": part for name, part in moved.pop("$defs", {}).items()}

@@ -12,7 +12,7 @@ from moorage.daemon.kafka.membership import Membership
 from moorage.daemon.kafka.reading import scan
 from moorage.daemon.kafka.snapshots import SnapshotTopic
 from moorage.daemon.kafka.topics import Topics
-from moorage.daemon.log import Checkpoint, Entry, Position, read_decision
+from moorage.daemon.log import Answer, Checkpoint, Entry, Position, read_decision
 from moorage.events.decision import Decision
 from moorage.state.errors import RecoveryError
 
@@ -97,22 +97,22 @@ class KafkaLog:
                 self._position = self._position._replace(events=reached)
         return self._pending
 
-    def commit(self, decisions: Sequence[Decision]) -> None:
-        next_event = self._pending[len(decisions) - 1].offset + 1
+    def commit(self, answers: Sequence[Answer]) -> None:
+        next_event = self._pending[len(answers) - 1].offset + 1
         with self._membership.holding(self._partition, self._tenure) as group:
             last_offset = self._clients.within_timeout(
-                "commit decisions", lambda: self._transact(decisions, next_event, group)
+                "commit decisions", lambda: self._transact(answers, next_event, group)
             )
-        self._pending = self._pending[len(decisions) :]
+        self._pending = self._pending[len(answers) :]
         self._position = Position(next_event, last_offset + 2)  # the commit marker takes one
 
-    def _transact(self, decisions: Sequence[Decision], next_event: int, group: Any) -> int:
+    def _transact(self, answers: Sequence[Answer], next_event: int, group: Any) -> int:
         """The commit order. Any failure ends this producer, so nothing leaks into a later one."""
         producer, (topic, partition) = self._producer, self._decisions
         producer.begin_transaction()
         sent = [
-            producer.send(topic, d.to_json(), key=d.pool and d.pool.encode(), partition=partition)
-            for d in decisions
+            producer.send(topic, line, key=d.pool and d.pool.encode(), partition=partition)
+            for d, line in answers
         ]
         # The client would commit the offsets even if these records had been lost.
         deliver(producer, sent, self._clients.timeout_s)
