@@ -104,5 +104,5 @@ def test_the_description_is_bounded(monkeypatch):
     monkeypatch.setattr(ledger, "MAX_DESCRIBED_SERVERS", 4)
     monkeypatch.setattr(ledger, "MAX_DESCRIBED_COPIES", 10)
     state = decide_all([pool(100), *singly([1] * 15)], "first-fit")[0].describe("p")
-    assert (len(state["servers"]), state["servers_omitted"]) == (4, 2)
-    assert (len(state["apps"]), state["apps_omitted"]) == (5, 10)
+    assert (len(state["servers"]), len(state["apps"])) == (4, 5)
+    assert state["left_out"] == {"servers": 2, "apps": 10}

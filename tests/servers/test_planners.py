@@ -9,11 +9,13 @@ from tests.servers.support import app, pool, release, singly, status_after
 
 
 def plan(name, declaration, apps, ends=None):
-    """The log with every app pinned as planned. App number n arrives at second n."""
+    """The log with every app pinned as planned. `ends` gives the arrival that a release follows."""
     ends = ends or {}
     requests = [
-        Request(parse_event(event), start, ends.get(event["id"], len(apps)), event["id"] in ends)
-        for start, event in enumerate(apps)
+        Request(parse_event(event), 0, 0, True, arrivals_before_release=ends[event["id"]] + 1)
+        if event["id"] in ends
+        else Request(parse_event(event), 0, 0)
+        for event in apps
     ]
     planned = KIND.planners[name](KIND.ledger(parse_event(declaration)), requests).placements
     timed = [(start, {"pin": planned.get(a["id"])} | a) for start, a in enumerate(apps)]
@@ -37,7 +39,7 @@ def test_a_plan_holds_among_pins_and_releases(name, seed):
 
 
 def test_a_plan_reuses_the_places_of_released_apps():
-    events = plan("squeeze", pool(10), singly([9] * 30), {f"a{n}": n + 0.5 for n in range(30)})
+    events = plan("squeeze", pool(10), singly([9] * 30), {f"a{n}": n for n in range(30)})
     assert {event["pin"]["servers"][0] for event in events if "pin" in event} == {"s0"}
 
 

@@ -15,7 +15,7 @@ class Auto(SetPolicy):
     """Best fit, with as many copies as make the fewest servers. Online it has no proof.
 
     A batch takes the best of several assignments, then tries to squeeze onto fewer servers. In an
-    empty pool it therefore never needs more than Robust First Fit or the exact algorithms.
+    empty pool it therefore never needs more than Robust First Fit or the uniform algorithm.
     """
 
     def place_one(self, size: int) -> ServerSet:

@@ -61,12 +61,12 @@ def _plan(
     ledger: ServersLedger, requests: Requests, place_all: Callable[[Sequence[App]], list[ServerSet]]
 ) -> Plan[Replicas]:
     _reserve_pins(ledger, requests)
-    unpinned = [request for request in requests if request.arrival.pin is None]
-    staying = largest_first(ledger, [r.arrival for r in unpinned if not r.released])
+    staying = [r.arrival for r in requests if not (r.released or r.arrival.pin)]
+    staying = largest_first(ledger, staying)
     placements = {}
     for app, servers in zip(staying, place_all(staying) if staying else (), strict=True):
         placements[app.id] = ledger.place(app, as_replicas(servers)).placement
-    placements.update(_place_leavers(ledger, [r for r in unpinned if r.released]))
+    placements.update(_place_leavers(ledger, requests))
     return Plan(placements)
 
 
@@ -84,13 +84,14 @@ def _reserve_pins(ledger: ServersLedger, requests: Requests) -> None:
 
 
 def _place_leavers(ledger: ServersLedger, requests: Requests) -> Iterator[tuple[str, Replicas]]:
-    """By the online rule, around those that stay. A place is reused only at a later time."""
+    """By the online rule, in the order of the log, around the apps that stay."""
     policy = Auto(ledger, PolicySettings())
-    ends: list[tuple[float, str]] = []
-    for request in requests:
-        while ends and ends[0][0] < request.start_s:
+    ends: list[tuple[int, str]] = []
+    for arrived, request in enumerate(requests):
+        while ends and ends[0][0] <= arrived:
             ledger.release(heappop(ends)[1])
-        if placement := policy.choose(request.arrival, request.start_s):
-            ledger.place(request.arrival, placement)
-            heappush(ends, (request.end_s, request.arrival.id))
-            yield request.arrival.id, placement
+        app = request.arrival
+        if request.released and not app.pin and (placement := policy.choose(app, request.start_s)):
+            ledger.place(app, placement)
+            heappush(ends, (request.arrivals_before_release or len(requests), app.id))
+            yield app.id, placement

@@ -159,9 +159,8 @@ class ServersLedger(Ledger[App, Replicas]):
                 }
                 for name in shown
             ],
-            "servers_omitted": len(names) - len(shown),
             "apps": apps,
-            "apps_omitted": len(self.live) - len(apps),
+            "left_out": {"servers": len(names) - len(shown), "apps": len(self.live) - len(apps)},
         }
 
     def _describe_apps(self, shown: list[str]) -> list[dict[str, Any]]:
