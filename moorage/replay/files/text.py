@@ -89,27 +89,22 @@ def whole_lines(chunks: Iterable[bytes], ends: bytes = b"\n") -> Iterator[bytes]
 
 def _utf8_or_western(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
     """The first line that is not ASCII tells which of the two a file is."""
-    western: bool | None = None
-    number = 1
+    found, number = "", 1
     # Also after a brace, because a JSON array may be one endless line.
     for chunk in whole_lines(chunks, b"\n}"):
-        if western is False or chunk.isascii():
-            number += chunk.count(b"\n")
-            yield chunk
-            continue
-        lines = chunk.splitlines(keepends=True)
+        lines = [] if found == "utf-8" or chunk.isascii() else chunk.splitlines(keepends=True)
         for index, line in enumerate(lines):
-            if western is False or line.isascii():
+            if line.isascii():
                 continue
             if _is_utf8(line):
-                western = bool(western)
-            elif not _NOT_WESTERN.search(line):
-                lines[index] = line.decode("cp1252").encode()
-                if western is None:
-                    western = True
+                found = found or "utf-8"
+            elif found != "utf-8" and not _NOT_WESTERN.search(line):
+                if not found:
+                    found = "cp1252"
                     warn(name, "not UTF-8, so read as Windows-1252 (Western)", number + index)
+                lines[index] = line.decode(found).encode()
         number += chunk.count(b"\n")
-        yield b"".join(lines)
+        yield b"".join(lines) or chunk
 
 
 def _is_utf8(line: bytes) -> bool:
