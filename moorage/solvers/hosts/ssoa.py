@@ -3,7 +3,8 @@
 An elastic pool is the paper's bin packing (Theorem 2): place the batch and a sampled future on the
 fewest hosts. A fleet is its assignment problem (Theorem 1), with every VM worth the same: place as
 many as possible. The theorems need the true distribution, the whole horizon and exact solves; here
-the sample is short and drawn from recent VMs, so they are no guarantee. Lifetimes are ignored.
+the sample is short and drawn from recent VMs, so they are no guarantee. Lifetimes are ignored,
+and a VM that comes alone is placed by first fit.
 """
 
 from collections import defaultdict
@@ -14,14 +15,14 @@ from typing import Annotated
 
 from pydantic import Field
 
+from moorage.events.base import Event
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers import cpsat
 from moorage.solvers.cpsat import Term, Unit, weighted
 from moorage.solvers.hosts.first_fit import FirstFit
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.sampling import SampleAndResolve, Sketch
-from moorage.state.hosts import HostsLedger
-from moorage.state.hosts.host import Host
+from moorage.state.hosts import HeldVm, Host, HostsLedger
 
 _MAX_BATCH = 100  # a larger batch is placed by first fit
 _MAX_OTHER_HOSTS = 30  # offered to the solver, beside those that first fit uses
@@ -45,6 +46,16 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
 
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         return self._first_fit.choose(arrival, now_s)
+
+    def placed(self, held: HeldVm) -> None:
+        super().placed(held)
+        self._first_fit.placed(held)
+
+    def released(self, held: HeldVm) -> None:
+        self._first_fit.released(held)
+
+    def changed(self, event: Event) -> None:
+        self._first_fit.changed(event)
 
     def plan(self, arrivals: Sequence[Vm], now_s: float) -> list[OnHost | None]:
         if len(arrivals) > _MAX_BATCH:
@@ -74,13 +85,18 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
     def _complete(self, vms: Sequence[Vm], wishes: Sequence[OnHost | None]) -> list[OnHost | None]:
         """Placements that hold together: the wishes, then first fit."""
         ledger, placements = self.ledger, [*wishes, *[None] * (len(vms) - len(wishes))]
+        count = len(ledger.live)
         with ledger.trial():
-            for index in sorted(range(len(vms)), key=lambda index: placements[index] is None):
-                vm, wish = vms[index], placements[index]
-                if wish is None or ledger.check(vm, wish):
-                    wish = placements[index] = self.choose(vm, ledger.now_s)
-                if wish is not None:
-                    ledger.place(vm, wish)
+            try:
+                for index in sorted(range(len(vms)), key=lambda index: placements[index] is None):
+                    vm, wish = vms[index], placements[index]
+                    if wish is None or ledger.check(vm, wish):
+                        wish = placements[index] = self.choose(vm, ledger.now_s)
+                    if wish is not None:
+                        self._first_fit.placed(ledger.place(vm, wish))
+            finally:
+                for held in ledger.placed_since(count):
+                    self._first_fit.released(ledger.release(held.arrival.id))
         return placements
 
     def _hosts(self, vms: Sequence[Vm], hints: Sequence[OnHost | None]) -> list[Host]:
