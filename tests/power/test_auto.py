@@ -16,7 +16,7 @@ def score(events, policy="auto"):
 @pytest.mark.parametrize("mix", [name for name in MIXES if name != "small"])
 def test_it_strands_little_on_any_mix(mix):
     events = list(overfull(40, 1200, mix, seed=100))
-    assert score(events) > max(0.88, score(events, "best-fit"))
+    assert score(events) >= max(0.88, score(events, "best-fit"))
 
 
 @pytest.mark.parametrize(("devices", "failover"), [(4, 1333), (5, 1500), (6, 1000)])

@@ -31,8 +31,9 @@ class Cliques(PairPolicy):
 
     def pair_for(self, size: int) -> Pair | None:
         order = self._order_for(size)
-        for first in np.flatnonzero((self._order == order) & (self._best_allowance >= float(size))):
-            for pair in combinations(self._clique_of[first], 2):
+        unfilled = (self._order == order) & (self._best_allowance >= float(size))
+        for first in np.flatnonzero(unfilled):
+            for pair in combinations(self._clique_of[int(first)], 2):
                 # Only a drain, a pin or a fallback can make the second test fail.
                 if size <= self._allowance(pair, order) and self.grid.fits(pair, size):
                     return pair

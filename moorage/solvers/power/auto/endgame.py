@@ -27,7 +27,7 @@ def is_near(grid: Grid, outlook: Outlook) -> bool:
     useful = np.flatnonzero(room >= outlook.mix.quantile(0.1))
     if len(useful) > 4 * _DEVICES:
         return False
-    spare = sum(grid.spare(device) for device in useful) / grid.limits.normal
+    spare = sum(grid.spare(device) for device in useful.tolist()) / grid.limits.normal
     return spare / 2 < _HORIZON_DEMANDS * outlook.mean_size
 
 

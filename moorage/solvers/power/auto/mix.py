@@ -22,7 +22,7 @@ class Mix(NamedTuple):
 
     @property
     def sizes(self) -> Floats:
-        return np.arange(1, len(self.chances) + 1) * self.cell
+        return self.cell * np.arange(1, len(self.chances) + 1, dtype=np.float64)
 
     def quantile(self, shares: Floats | float) -> Floats:
         return np.asarray(self.sizes[np.searchsorted(self.chances.cumsum()[:-1], shares)])

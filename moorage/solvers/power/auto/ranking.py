@@ -70,4 +70,4 @@ def ranked_pairs(grid: Grid, outlook: Outlook, size: int) -> Iterator[Pair]:
 def shared_loads(grid: Grid, rows: Sequence[int], columns: Sequence[int]) -> Floats:
     """What each of `rows` shares with each of `columns`, as a share of a device's capacity."""
     loads = [[grid.shared[a].get(b, 0) for b in columns] for a in rows]
-    return np.array(loads, dtype=float) / float(grid.limits.normal)
+    return np.array(loads, dtype=np.float64) / float(grid.limits.normal)
