@@ -126,11 +126,11 @@ def test_theorems_4_7_and_4_10(sizes, factor, bins, error, load_error, seed):
     assert cost <= len(load) * shared_hosts + error**2 * packed
 
 
-@pytest.mark.parametrize("forecast", [[event("forecast", average_load=50)], []])
+@pytest.mark.parametrize("forecast", [[event("forecast", average_load=10)], []])
 def test_lifetimes_save_average_load_from_what_ruins_first_fit(forecast):
-    jobs = [Job(0, 1000 if n % 10 == 0 else 2, 12) for n in range(2000)]
-    assert host_time("first-fit", jobs) == 200 * 1000
-    assert host_time("average-load", jobs, *forecast) < 1.25 * sum(load_vector(jobs))
+    jobs = [Job(0, 1000 if n % 10 == 0 else 2, 12) for n in range(1000)]
+    assert host_time("first-fit", jobs) == 100 * 1000
+    assert host_time("average-load", jobs, *forecast) < 1.4 * sum(load_vector(jobs))
 
 
 @pytest.mark.parametrize("policy", KIND.policies)

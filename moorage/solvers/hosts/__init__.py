@@ -13,6 +13,7 @@ from moorage.solvers.hosts.offline.density import density
 from moorage.solvers.hosts.offline.hindsight import hindsight
 from moorage.solvers.hosts.offline.intervals import plan_with
 from moorage.solvers.hosts.offline.partition import partition
+from moorage.solvers.hosts.ssoa import Ssoa
 from moorage.solvers.kind import Kind
 from moorage.state.hosts import HostsLedger
 
@@ -26,6 +27,7 @@ KIND = Kind(
         "harmonic": Harmonic,
         "average-load": AverageLoad,
         "covering": Covering,
+        "ssoa": Ssoa,
     },
     planners={
         "hindsight": hindsight,

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from itertools import islice
-from statistics import median_low
 from typing import NamedTuple
 
 from moorage.state.hosts import HostsLedger
@@ -27,5 +26,9 @@ def take_census(ledger: HostsLedger) -> Census:
         common = {}
     predicted = [held.arrival.lifetime for held in sample if held.arrival.lifetime is not None]
     ages = [ledger.now_s - held.since_s for held in sample if held.arrival.lifetime is None]
-    guess_s = max(median_low(ages), median_low(predicted or [0.0])) if ages else None
+    guess_s = max(_median(ages), _median(predicted or ages)) if ages else None
     return Census(list(common), len(predicted) / len(sample), guess_s)
+
+
+def _median(values: list[float]) -> float:
+    return sorted(values)[len(values) // 2]

@@ -69,7 +69,8 @@ class Covers:
 
     def remove(self, member: Member) -> None:
         at = bisect_left(self._members, member)
-        for column in (self._members, *self._columns):
+        del self._members[at]
+        for column in self._columns:
             del column[at]
         self._weight -= member.weight
 

@@ -1,26 +1,34 @@
 """The fewest hosts that could hold a load, even if VMs could be moved and split at will."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import accumulate
 
+from moorage.state.hosts.space import Space
 
-def fewest_like_hosts(load: Sequence[int], capacity: Iterable[int]) -> int:
-    fewest = 0
-    for used, each in zip(load, capacity, strict=True):
-        if used > fewest * each:
-            fewest = -(-used // each)
-    return fewest
+
+class ElasticBound:
+    def __init__(self, space: Space, capacity: int) -> None:
+        self._holds, self._capacity = space.holds, capacity
+        self._hosts = 1  # the last answer, which is seldom far from the next
+
+    def fewest_hosts(self, load: int) -> int:
+        while not self._holds(self._hosts * self._capacity, load):
+            self._hosts += 1
+        while self._hosts > 1 and self._holds((self._hosts - 1) * self._capacity, load):
+            self._hosts -= 1
+        return self._hosts
 
 
 class FleetBound:
     """For each resource, the hosts that have most of it are counted first."""
 
-    def __init__(self, capacities: Iterable[Sequence[int]]) -> None:
+    def __init__(self, space: Space, capacities: Iterable[int]) -> None:
+        self._unpack = space.unpack
         self._sums = [
             list(accumulate(sorted(column, reverse=True), initial=0))
-            for column in zip(*capacities, strict=True)
+            for column in zip(*map(space.unpack, capacities), strict=True)
         ]
 
-    def fewest_hosts(self, load: Sequence[int]) -> int:
-        return max(map(bisect_left, self._sums, load))
+    def fewest_hosts(self, load: int) -> int:
+        return max(1, *map(bisect_left, self._sums, self._unpack(load)))

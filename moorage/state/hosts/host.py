@@ -4,8 +4,10 @@ import sys
 from bisect import bisect_left, insort
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Any
 
 from moorage.events.hosts import OnHost, Vm
+from moorage.state.hosts.space import Space
 
 _NO_LIMIT = sys.maxsize
 _NO_LABELS: Mapping[str, str] = MappingProxyType({})
@@ -42,3 +44,7 @@ class Host:
         del members[bisect_left(members, limit or _NO_LIMIT)]
         if not members:
             del self.groups[group]
+
+    def describe(self, space: Space) -> dict[str, Any]:
+        capacity, used = space.amounts(self.capacity), space.amounts(self.capacity - self.free)
+        return {"id": self.name, "vms": self.vms, "capacity": capacity, "used": used}

@@ -4,14 +4,13 @@ from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from moorage.events import limits
 from moorage.events.control import Extend
 from moorage.events.hosts import FleetHost, HostsPool, OnHost, Vm
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
-from moorage.state.hosts.bound import FleetBound, fewest_like_hosts
+from moorage.state.hosts.bound import ElasticBound, FleetBound
 from moorage.state.hosts.host import Host
 from moorage.state.hosts.names import SpareNames, number_of
-from moorage.state.hosts.refusals import refusal
+from moorage.state.hosts.refusals import admit_hosts, refusal
 from moorage.state.hosts.space import Shape, Space
 from moorage.state.ledger import Held, Ledger, Report
 
@@ -40,9 +39,9 @@ class HostsLedger(Ledger[Vm, OnHost]):
         self.peak_hosts = 0
         self._fleet_capacity = self._openings = 0
         self._names = SpareNames(self.busy, self.drained)
-        self._bound: FleetBound | None = None
+        self._bound: ElasticBound | FleetBound | None = None
         self._survey: Survey | None = None
-        self._admit_hosts(pool.hosts or [])
+        admit_hosts(self.space, self.hosts, pool.hosts or [])
         self._install(pool.hosts or [])
 
     # Questions.
@@ -57,8 +56,9 @@ class HostsLedger(Ledger[Vm, OnHost]):
             raise InvalidEvent(Invalid.MISSING_FIELD, message, field="group")
 
     def allows(self, host: Host, vm: Vm) -> bool:
+        space = self.space
         return (
-            self.space.holds(host.free, self.space.shape(vm.resources).vector)
+            space.holds(host.free, space.shape(vm.resources).vector)
             and host.name not in self.drained
             and (vm.labels is None or host.has_labels(vm))
             and (vm.group is None or host.limit_reached(vm) is None)
@@ -105,14 +105,13 @@ class HostsLedger(Ledger[Vm, OnHost]):
 
     def fewest_hosts(self) -> int:
         """A lower bound on the hosts that the live VMs need."""
-        load = self.space.unpack(self.load)
-        if self.elastic:
-            fewest = fewest_like_hosts(load, self.space.largest.values())
-        else:
-            if self._bound is None:
-                self._bound = FleetBound(self.space.unpack(h.capacity) for h in self.hosts.values())
-            fewest = self._bound.fewest_hosts(load)
-        return fewest or min(len(self.live), 1)
+        if self._bound is None:
+            self._bound = (
+                ElasticBound(self.space, self.template)
+                if self.elastic
+                else FleetBound(self.space, (host.capacity for host in self.hosts.values()))
+            )
+        return self._bound.fewest_hosts(self.load) if self.busy else 0
 
     def report(self) -> Report:
         capacity = self.template * len(self.busy) if self.elastic else self._fleet_capacity
@@ -128,21 +127,14 @@ class HostsLedger(Ledger[Vm, OnHost]):
         )
 
     def describe(self) -> dict[str, Any]:
-        amounts = self.space.amounts
         return {
             "elastic": self.elastic,
             "busy_hosts": len(self.busy),
             "fewest_hosts": self.fewest_hosts(),
             "peak_hosts": self.peak_hosts,
-            "used": amounts(self.load),
+            "used": self.space.amounts(self.load),
             "hosts": [
-                {
-                    "id": host.name,
-                    "vms": host.vms,
-                    "capacity": amounts(host.capacity),
-                    "used": amounts(host.capacity - host.free),
-                }
-                for host in islice(self.hosts.values(), _DESCRIBED_HOSTS)
+                host.describe(self.space) for host in islice(self.hosts.values(), _DESCRIBED_HOSTS)
             ],
             "left_out": {"hosts": max(0, len(self.hosts) - _DESCRIBED_HOSTS)},
         }
@@ -153,24 +145,7 @@ class HostsLedger(Ledger[Vm, OnHost]):
         if self.elastic:
             message = "hosts: an elastic pool opens hosts by itself; only a fleet can be extended"
             raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
-        self._admit_hosts(extension.hosts or [])
-
-    def _admit_hosts(self, hosts: list[FleetHost]) -> None:
-        names: set[str] = set()
-        resources = set(self.space.largest)
-        for host in hosts:
-            if host.id in self.hosts or host.id in names:
-                message = f"hosts: the id {host.id!r} is used twice"
-                raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
-            names.add(host.id)
-            resources.update(host.resources)
-        for count, limit, what in (
-            (len(self.hosts) + len(hosts), limits.MAX_PARTS, "hosts"),
-            (len(resources), limits.MAX_RESOURCES, "resources"),
-        ):
-            if count > limit:
-                message = f"hosts: the fleet would have {count} {what}; the limit is {limit}"
-                raise InvalidEvent(Invalid.TOO_LARGE, message, field="hosts")
+        admit_hosts(self.space, self.hosts, extension.hosts or [])
 
     def extend(self, extension: Extend) -> None:
         self._install(extension.hosts or [])
@@ -194,6 +169,11 @@ class HostsLedger(Ledger[Vm, OnHost]):
             self.host_seconds += len(self.busy) * (now_s - self.now_s)
             self.bound_seconds += self.fewest_hosts() * (now_s - self.now_s)
         self.now_s = now_s
+
+    def reinstate(self, held: HeldVm) -> None:
+        super().reinstate(held)
+        shared = self.busy[held.placement["host"]].placement  # a copy each would add a third
+        self.live[held.arrival.id] = held._replace(placement=shared)
 
     def _add(self, held: HeldVm) -> None:
         vm, name = held.arrival, held.placement["host"]

@@ -1,7 +1,10 @@
-"""Why a host cannot take a VM."""
+"""Why a host cannot take a VM, or a fleet a host."""
 
-from moorage.events.hosts import Vm
-from moorage.events.reasons import Reason, Rejected, reason
+from collections.abc import Mapping
+
+from moorage.events import limits
+from moorage.events.hosts import FleetHost, Vm
+from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason
 from moorage.state.fixed import from_fixed
 from moorage.state.hosts.host import Host
 from moorage.state.hosts.space import Space
@@ -33,3 +36,22 @@ def _shortage(space: Space, host: Host, need: int) -> Reason:
     shortfall = from_fixed(short[resource])
     message = f"{host.name!r} is short of {shortfall:.15g} {resource}"
     return reason(Rejected.CAPACITY, message, at=host.name, resource=resource, shortfall=shortfall)
+
+
+def admit_hosts(space: Space, fleet: Mapping[str, Host], newcomers: list[FleetHost]) -> None:
+    """Raises `InvalidEvent` unless they can join the fleet."""
+    names: set[str] = set()
+    resources = set(space.largest)
+    for host in newcomers:
+        if host.id in fleet or host.id in names:
+            message = f"hosts: the id {host.id!r} is used twice"
+            raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
+        names.add(host.id)
+        resources.update(host.resources)
+    for count, limit, what in (
+        (len(fleet) + len(newcomers), limits.MAX_PARTS, "hosts"),
+        (len(resources), limits.MAX_RESOURCES, "resources"),
+    ):
+        if count > limit:
+            message = f"hosts: the fleet would have {count} {what}; the limit is {limit}"
+            raise InvalidEvent(Invalid.TOO_LARGE, message, field="hosts")

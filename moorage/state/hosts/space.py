@@ -1,8 +1,8 @@
 """Resource vectors, each packed into one integer so that it adds and compares in a single step."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
@@ -15,7 +15,8 @@ _CACHED_VECTORS = 4096
 Shares = tuple[float, ...]
 
 
-class Shape(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Shape:
     """What a VM asks for."""
 
     vector: int
@@ -33,6 +34,8 @@ class Space:
         self.shares_are_exact = max(largest.values(), default=0) < 2**52
         self._shifts = {name: lane * _LANE_BITS for lane, name in enumerate(largest)}
         self._shapes: dict[tuple[tuple[str, float], ...], Shape] = {}
+        self._last_resources: Mapping[str, float] = {}
+        self._last_shape = Shape(0, (), 0.0)
         self.shares = lru_cache(_CACHED_VECTORS)(self._shares)
 
     def widened(self, hosts: Iterable[Mapping[str, float]]) -> "Space":
@@ -59,18 +62,22 @@ class Space:
 
     def shape(self, resources: Mapping[str, float]) -> Shape:
         """Raises `InvalidEvent` for a resource that no host has."""
-        key = tuple(resources.items())
-        return self._shapes.get(key) or self._learn(key)
+        # An arrival is admitted, chosen for, checked and placed in a row.
+        if resources is not self._last_resources:
+            key = tuple(resources.items())
+            self._last_shape = self._shapes.get(key) or self._learn(key, resources)
+            self._last_resources = resources
+        return self._last_shape
 
-    def _learn(self, key: tuple[tuple[str, float], ...]) -> Shape:
-        for name, _ in key:
+    def _learn(self, key: tuple[tuple[str, float], ...], resources: Mapping[str, float]) -> Shape:
+        for name in resources:
             if name not in self.largest:
                 known, hint = ", ".join(self.largest), suggestion(name, self.largest)
                 message = f"resources: {name!r} is not one of {known}{hint}"
                 raise InvalidEvent(Invalid.UNKNOWN_RESOURCE, message, field=f"resources.{name}")
         if len(self._shapes) >= _CACHED_VECTORS:
             self._shapes.clear()
-        vector = self.pack(dict(key))
+        vector = self.pack(resources)
         shares = self._shares(vector)
         shape = self._shapes[key] = Shape(vector, shares, max(shares))
         return shape

@@ -3,6 +3,7 @@
 `plain.Index` defines the behaviour. The compiled twin gives the same answers in logarithmic time.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from moorage.solvers.hosts.index.rule import Order, Rule
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from moorage.solvers.hosts.index.plain import Index
 else:
     try:
-        from moorage.solvers.hosts.index._compiled import Index
+        Index = import_module(f"{__name__}._compiled").Index
     except ImportError:
         from moorage.solvers.hosts.index.plain import Index
 

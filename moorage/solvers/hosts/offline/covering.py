@@ -8,8 +8,10 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 
-from moorage.solvers.hosts.offline.intervals import Interval, uniform_weight
+from moorage.solvers.hosts.offline.intervals import Interval, Moment, uniform_weight
 from moorage.solvers.hosts.weights import HOST, full_load
+
+_NEVER: Moment = (-1, 0.0)  # before any interval
 
 
 def covering(intervals: Sequence[Interval]) -> Iterator[list[Interval]]:
@@ -31,8 +33,8 @@ def _take_cover(unscheduled: "_Unscheduled", floor: int) -> list[Interval]:
     those taken earlier weigh less than the floor plus one VM, and so do those taken later.
     """
     cover: list[Interval] = []
-    running: list[tuple[int, int]] = []
-    load, now = 0, unscheduled.next_start(-1)
+    running: list[tuple[Moment, int]] = []
+    load, now = 0, unscheduled.next_start(_NEVER)
     while now is not None:
         while running and running[0][0] <= now:
             load -= heappop(running)[1]
@@ -40,7 +42,7 @@ def _take_cover(unscheduled: "_Unscheduled", floor: int) -> list[Interval]:
             now = running[0][0]
         elif interval := unscheduled.take_longest_running(now):
             cover.append(interval)
-            heappush(running, (interval.after, interval.weight))
+            heappush(running, (interval.ends, interval.weight))
             load += interval.weight
         else:
             now = unscheduled.next_start(now)
@@ -50,27 +52,27 @@ def _take_cover(unscheduled: "_Unscheduled", floor: int) -> list[Interval]:
 class _Unscheduled:
     """A tournament tree over intervals in order of start, in which the later end wins."""
 
-    _GONE = (-1, -1)
+    _GONE = (_NEVER, -1)
 
     def __init__(self, intervals: Sequence[Interval]) -> None:
         self._intervals = intervals
-        self._firsts = [interval.first for interval in intervals]
+        self._begins = [interval.begins for interval in intervals]
         self._leaves = 1 << len(intervals).bit_length()
         self._tree = [self._GONE] * (2 * self._leaves)
         for at, interval in enumerate(intervals):
-            self._tree[self._leaves + at] = interval.after, at
+            self._tree[self._leaves + at] = interval.ends, at
         for node in reversed(range(1, self._leaves)):
             self._tree[node] = max(self._tree[2 * node], self._tree[2 * node + 1])
 
-    def take_longest_running(self, now: int) -> Interval | None:
+    def take_longest_running(self, now: Moment) -> Interval | None:
         tree, winner = self._tree, self._GONE
-        node = self._leaves + bisect_right(self._firsts, now)
+        node = self._leaves + bisect_right(self._begins, now)
         while node > 1:
             if node & 1 and tree[node - 1] > winner:
                 winner = tree[node - 1]
             node >>= 1
-        after, at = winner
-        if after <= now:
+        ends, at = winner
+        if ends <= now:
             return None
         node = self._leaves + at
         tree[node] = self._GONE
@@ -78,8 +80,8 @@ class _Unscheduled:
             tree[node] = max(tree[2 * node], tree[2 * node + 1])
         return self._intervals[at]
 
-    def next_start(self, now: int) -> int | None:
-        tree, node = self._tree, self._leaves + bisect_right(self._firsts, now)
+    def next_start(self, now: Moment) -> Moment | None:
+        tree, node = self._tree, self._leaves + bisect_right(self._begins, now)
         while tree[node] is self._GONE:
             while node & 1:
                 node >>= 1
@@ -88,4 +90,4 @@ class _Unscheduled:
             node += 1
         while node < self._leaves:
             node = 2 * node + (tree[2 * node] is self._GONE)
-        return self._firsts[node - self._leaves]
+        return self._begins[node - self._leaves]

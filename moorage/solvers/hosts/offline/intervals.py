@@ -1,5 +1,6 @@
 """VMs as the paper sees them, and the step from its sets of VMs to hosts."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -10,15 +11,24 @@ from moorage.solvers.hosts.weights import HOST, weigh
 from moorage.solvers.offline import Plan
 from moorage.state.hosts import HeldVm, Host, HostsLedger
 
+# The arrivals so far, and then the time: unlike times alone, moments follow the order of the log.
+Moment = tuple[int, float]
+
 
 class Interval(NamedTuple):
-    """Positions count arrivals. Unlike times, they never tie."""
-
-    first: int  # its own position
-    after: int  # the position of the first arrival that finds it gone
+    first: int  # the arrivals before it came
+    after: int  # the arrivals before it left
     start_s: float
     end_s: float
     weight: int
+
+    @property
+    def begins(self) -> Moment:
+        return self.first, math.inf
+
+    @property
+    def ends(self) -> Moment:
+        return self.after, self.end_s
 
 
 # Splits intervals, given in order of arrival, into sets that get hosts of their own.
