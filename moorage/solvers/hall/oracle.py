@@ -12,7 +12,7 @@ from moorage.events.hall import Racks, RowSplit
 from moorage.solvers.hall.auto.policy import Auto, AutoSettings
 from moorage.solvers.hall.demand import total_power
 from moorage.solvers.hall.repack import Repacker
-from moorage.solvers.offline import Plan, Request
+from moorage.solvers.offline import Plan, Request, UnplannableError
 from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall import HallLedger
 from moorage.state.hall.headroom import reachable_power
@@ -28,7 +28,7 @@ def longest_run(
     arrivals = [request.arrival for request in requests]
     possible = list(takewhile(ledger.first_fit, arrivals))
     most = min(_how_many(map(need, possible), supply) for need, supply in _resources(ledger))
-    pinned = _place_pins(ledger, arrivals)
+    pinned = _place_pins(ledger, requests)
     run = _place_greedily(ledger, arrivals[:most])
     placements = _placements(ledger)
     repacker = Repacker(ledger, work, by_power=True)
@@ -53,7 +53,7 @@ def most_requests(
     most = min(
         _how_many(sorted(map(need, possible)), supply) for need, supply in _resources(ledger)
     )
-    pinned = _place_pins(ledger, arrivals)
+    pinned = _place_pins(ledger, requests)
     smallest_first = sorted((a for a in possible if a.pin is None), key=total_power)
     _place_greedily(ledger, smallest_first[: most - len(pinned)][::-1])
     repacker = Repacker(ledger, work if len(ledger.live) < most else 0, by_power=False)
@@ -85,10 +85,17 @@ def _how_many(needs: Iterable[int], supply: int) -> int:
     return bisect_right(list(accumulate(needs)), supply)
 
 
-def _place_pins(ledger: HallLedger, arrivals: Sequence[Racks]) -> set[str]:
-    for arrival in arrivals:
-        if arrival.pin is not None and ledger.check(arrival, arrival.pin) is None:
-            ledger.place(arrival, arrival.pin)
+def _place_pins(ledger: HallLedger, requests: Sequence[Request[Racks]]) -> set[str]:
+    one_has_left = False
+    for request in requests:
+        if (pin := request.arrival.pin) is None:
+            continue
+        if ledger.check(request.arrival, pin) is None:
+            ledger.place(request.arrival, pin)
+            one_has_left |= request.released
+        elif one_has_left:
+            cause = f"the pin of {request.arrival.id!r} needs room that a release would free"
+            raise UnplannableError(f"{cause}, and plans treat racks as staying for good")
     return set(ledger.live)
 
 

@@ -46,15 +46,19 @@ class RackProgram:
     ) -> None:
         self.ledger, self.requests, self.start = ledger, requests, start
         self.model = cpsat.new_model()
-        powers = [to_fixed(request.power) for request in requests]
-        heats = [request.count * to_fixed(request.cooling) for request in requests]
-        self.power_unit = Unit(powers, ledger.capacity + sum(map(total_power, requests)))
-        self._heat_unit = Unit(heats, sum(heats))
-        self.is_exact = self.power_unit.is_exact and self._heat_unit.is_exact
+        self.is_exact = True  # whether every real placement is a solution of the model
         self.choices = [
             [self._choice(request, row, hint) for row in self._rows_for(index, rows)]
             for index, (request, hint) in enumerate(zip(requests, start, strict=True))
         ]
+        # A request that fits nowhere counts as nothing, lest its size coarsen the units.
+        sized = [(r, bool(choices)) for r, choices in zip(requests, self.choices, strict=True)]
+        powers = [fits * to_fixed(request.power) for request, fits in sized]
+        heats = [fits * request.count * to_fixed(request.cooling) for request, fits in sized]
+        self._total_powers = [fits * total_power(request) for request, fits in sized]
+        self.power_unit = Unit(powers, ledger.capacity + sum(self._total_powers))
+        self._heat_unit = Unit(heats, sum(heats))
+        self.is_exact &= self.power_unit.is_exact and self._heat_unit.is_exact
         self.is_placed = [weighted((c.taken, 1) for c in choices) for choices in self.choices]
         for choices in self.choices:
             self.model.add_at_most_one(choice.taken for choice in choices)
@@ -138,4 +142,4 @@ class RackProgram:
 
     def power_worths(self) -> list[int]:
         """Worth by power, such that a request that draws none still counts for a little."""
-        return [self.power_unit.needed(total_power(request)) or 1 for request in self.requests]
+        return [self.power_unit.needed(power) or 1 for power in self._total_powers]

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from moorage.state.hall.layout import Layout
 from moorage.state.hall.misses import Opening
@@ -13,7 +13,8 @@ _EVERY_COUNT_UP_TO = 24
 _MAX_SEARCHED_GROUPS = 2000
 
 
-class Largest(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Largest:
     count: int
     power: int  # for each rack
     row: HallRow

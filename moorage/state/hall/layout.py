@@ -11,8 +11,9 @@ from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.state.fixed import to_fixed
 from moorage.state.hall.parts import Device, Group, HallRow, Zone
 
-# Bounds the terms in all rows' power limits, and so the time that one decision can take.
-MAX_WIRING = 5_000_000
+# These bound the time that one decision can take.
+MAX_GROUPS_IN_A_ROW = 128
+MAX_WIRING = 5_000_000  # the terms in all rows' power limits
 
 
 @dataclass
@@ -106,6 +107,9 @@ def _build_row(row: Row, devices: Mapping[str, Device], zones: Mapping[str, Zone
         hint = suggestion(row.cooling, zones)
         cause = f"{row.id!r} has an unknown cooling zone {row.cooling!r}{hint}"
         raise _impossible("rows", row.id, cause)
+    if len(row.groups) > MAX_GROUPS_IN_A_ROW:
+        message = f"rows: {row.id!r} has over {MAX_GROUPS_IN_A_ROW} groups; join those fed alike"
+        raise InvalidEvent(Invalid.TOO_LARGE, message, field="rows", at=row.id)
     groups = [_build_group(group, devices) for group in row.groups]
     return HallRow(row.id, row.room, zones[row.cooling], groups)
 

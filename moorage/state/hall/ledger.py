@@ -14,7 +14,7 @@ from moorage.state.hall.parts import Group, HallRow
 from moorage.state.hall.split import find_split
 from moorage.state.ledger import Held, Ledger, Report
 
-# Each item of a batch may have to try every row. This keeps the worst batch under a minute.
+# Each item of a batch may have to try every row. This holds the worst batch to about a minute.
 _MAX_BATCH_WIRING = 20_000_000
 
 
@@ -167,12 +167,12 @@ class HallLedger(Ledger[Racks, RowSplit]):
 
     def describe(self) -> dict[str, Any]:
         openings = [Opening(row, self.open_tiles(row)) for row in self.layout.rows.values()]
-        known = [*self.history, *(held.arrival for held in self.live.values())]
+        live = (held.arrival for held in self.live.values())
         first = self._placed_at_first_rejection
         return {
             "capacity": from_fixed(self.capacity),
             "placed_power": from_fixed(self.placed),
             "placed_at_first_rejection": None if first is None else from_fixed(first),
-            **view.outlook(self.layout, openings, known),
+            **view.outlook(self.layout, openings, [*self.history, *live]),
             **view.parts(self.layout),
         }

@@ -27,12 +27,12 @@ def outlook(
     largest = list(largest_requests(openings))
     shown = [
         {
-            "count": count,
-            "power": _at_most(power),
-            "cooling": _at_most(row.zone.slack // count),
-            "row": row.id,
+            "count": request.count,
+            "power": _at_most(request.power),
+            "cooling": _at_most(request.row.zone.slack // request.count),
+            "row": request.row.id,
         }
-        for count, power, row in largest
+        for request in largest
     ]
     sizes = [(request.count * request.power, request.count) for request in largest]
     return {

@@ -42,7 +42,7 @@ _PADDING = Limit(Sort.TILES, 1, lambda: 1)
 def cells(row: HallRow) -> int:
     """About how large the row's part of a grid would be."""
     devices = (device for group in row.groups for device, _ in group.supplies())
-    return len(row.groups) * sum(1 + len(device.takeover) for device in devices)
+    return len(row.groups) * sum(1 + len(d.takeover) * d.failover_can_bind for d in devices)
 
 
 class Grid:
@@ -74,6 +74,9 @@ class Grid:
 
     def slack(self) -> Floats:
         return np.array([limit.slack() for limit in self._limits], float)
+
+    def largest(self, sort: Sort) -> float:
+        return float(self.capacity[self.sort == sort].max())
 
     def _wire(self, row: HallRow) -> dict[int, Counter[int]]:
         taken: dict[int, Counter[int]] = {}

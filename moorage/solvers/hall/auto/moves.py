@@ -1,10 +1,10 @@
 """The ways to place a number of racks: a row, and a split among its groups."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from random import Random
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from moorage.solvers.hall.auto.grid import Floats, Grid, Ints
 _MAX_SPLITS = 24  # for each row
 
 
-class Moves(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Moves:
     """Moves share most of their draws, so each distinct draw is listed, and priced, once."""
 
     count: int

@@ -21,7 +21,7 @@ from moorage.solvers.sampling import Remembering, Sketch
 from moorage.state.hall import HallLedger
 from moorage.state.hall.parts import HallRow
 
-_MAX_CELLS = 300_000  # about 3,000 of the paper's rows
+_MAX_ROWS, _MAX_CELLS = 2000, 500_000  # in a hall that is weighed whole
 _WINDOW_ROWS = 100
 _MAX_PLANNED = 200  # a larger batch is placed one request at a time
 _SQUEEZE_WORK = 0.5
@@ -76,7 +76,7 @@ class Auto(Remembering[HallLedger, Racks, RowSplit]):
         layout = self.ledger.layout
         if self._whole_hall is None and not self._is_vast:
             rows = list(layout.rows.values())
-            self._is_vast = len(rows) * max(map(cells, rows)) > _MAX_CELLS
+            self._is_vast = len(rows) > _MAX_ROWS or len(rows) * max(map(cells, rows)) > _MAX_CELLS
             self._whole_hall = None if self._is_vast else Grid(layout, rows)
         if not self._is_vast:
             return self._whole_hall

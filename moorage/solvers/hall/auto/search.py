@@ -7,10 +7,11 @@ from random import Random
 import numpy as np
 
 from moorage.events.hall import Racks, RowSplit
-from moorage.solvers.hall.auto.grid import Floats, Grid, Ints
+from moorage.solvers.hall.auto.grid import Floats, Grid, Ints, Sort
 from moorage.solvers.hall.auto.moves import Moves, list_moves
 from moorage.solvers.hall.auto.prices import Prices, States
 from moorage.solvers.sampling import Sketch
+from moorage.state.fixed import SCALE
 from moorage.state.hall import HallLedger
 from moorage.state.hall.ledger import row_split
 
@@ -25,8 +26,8 @@ _STEP_WORK = 20_000
 
 class Search:
     def __init__(self, ledger: HallLedger, grid: Grid, population: Sequence[Sketch]) -> None:
-        self._grid, self._population = grid, population
-        self._prices = Prices(grid, population)
+        self._grid, self._population = grid, _plausible(grid, population) or population
+        self._prices = Prices(grid, self._population)
         padding = [0] * grid.tiles.shape[1]
         self._free = [
             tuple((ledger.open_tiles(row) + padding)[: len(padding)]) for row in grid.rows
@@ -92,7 +93,7 @@ class Search:
             moves, rack = self._sampled_moves[key], prices.rack(power, cooling)
             self._work += _STEP_WORK + moves.draws.size * len(running)
             costs = prices.costs(states, moves, rack)
-            (fitted,) = np.isfinite(costs).any(axis=0).nonzero()
+            fitted = np.flatnonzero(np.isfinite(costs).any(axis=0))
             if not len(fitted):
                 break
             if len(fitted) < len(running):
@@ -100,6 +101,13 @@ class Search:
             prices.make(states, moves, costs.argmin(axis=0)[fitted], rack)
             placed[running] += count * power / prices.mean_power
         return placed
+
+
+def _plausible(grid: Grid, population: Sequence[Sketch]) -> list[Sketch]:
+    """Without requests too large for the hall, one of which, in the wrong unit, would skew all."""
+    tiles = grid.largest(Sort.TILES)
+    heat, power = grid.largest(Sort.COOLING) / SCALE, 2 * grid.largest(Sort.UPS) / SCALE
+    return [s for s in population if s[0] <= tiles and s[0] * s[1] <= power and s[0] * s[2] <= heat]
 
 
 def _cheapest(totals: Floats, moves: Moves, width: int) -> tuple[Ints, Ints]:

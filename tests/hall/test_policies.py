@@ -1,0 +1,144 @@
+from collections import Counter
+from random import Random
+
+import pytest
+
+from benchmarks.hall_runs import Hall, fill
+from moorage.replay.generate.hall import RoomShape, layout, request
+from moorage.solvers.hall.auto import policy as auto
+from tests.hall.halls import (
+    event,
+    hall,
+    pinned,
+    racks,
+    random_hall,
+    random_racks,
+    row,
+    row_for_each_pair,
+    safe_subsets,
+    upses,
+)
+from tests.support.contract import decide_all
+
+NO_POWER = {"surplus_penalty": 0, "balance_penalty": 0}
+SMALL_ROOM = RoomShape(rows=12, ups_capacity=330, pdus=2, pdu_share=0.6)
+
+
+def batch(items):
+    return event("batch", id="b", items=list(items))
+
+
+def power_of(requests):
+    return sum(asked["count"] * asked["power"] for asked in requests)
+
+
+@pytest.mark.parametrize("policy", ["auto", "myopic", "ssoa", "ssoa-limited"])
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+def test_the_720_watt_room_is_filled_in_any_unit(policy, unit):
+    pool = hall(upses(180 * unit, 240 * unit), row_for_each_pair(6), policy=policy)
+    engine, _ = decide_all([pool, *(racks(n, 1, 60 * unit) for n in range(12))])
+    assert engine.status("p").use == 1
+
+
+def test_first_fit_strands_part_of_the_720_watt_room():
+    pool = hall(upses(180, 240), row_for_each_pair(6), policy="first-fit")
+    engine, _ = decide_all([pool, *(racks(n, 1, 60) for n in range(12))])
+    assert engine.status("p").value == 480
+
+
+@pytest.mark.parametrize("policy", ["auto", "myopic"])
+def test_half_row_requests_leave_whole_rows_free(policy):
+    """The row example of EC.1.1."""
+    pool = hall(upses(1e4, 2e4, "12"), [row(f"r{n}", (20, "1", "2")) for n in range(10)])
+    events = [pool, batch(racks(n, 10, 1) for n in range(10))]
+    engine, _ = decide_all([*events, *(racks(f"big{n}", 20, 1) for n in range(5))], policy)
+    assert engine.status("p").live == 15
+
+
+@pytest.mark.parametrize(
+    ("settings", "groups"),
+    [
+        (NO_POWER, {"used.0": 2}),
+        (NO_POWER | {"room_penalties": [0, 9, 9], "group_penalty": 5}, {"far.0": 2}),
+        (NO_POWER | {"row_penalties": [0, 9, 9], "group_penalty": 5}, {"near.0": 2}),
+        ({"surplus_penalty": 0, "balance_penalty": 1}, {"far.1": 1, "far.2": 1}),
+        ({"surplus_penalty": 1, "balance_penalty": 0}, {"near.0": 2}),
+    ],
+)
+def test_each_weight_steers_the_model(settings, groups):
+    rows = [
+        row("far", (4, "1", "2"), (1, "1", "3"), (1, "3", "4"), room="empty"),
+        row("near", (4, "3", "4")),
+        row("used", (4, "1", "2"), (1, "1", "3")),
+    ]
+    pool = hall(upses(30, 60), rows, policy="myopic", settings=settings)
+    _, decisions = decide_all([pool, pinned("old", "used", 40), racks("new", 2, 4)])
+    assert decisions[-1].placement["groups"] == groups
+
+
+@pytest.mark.parametrize("policy", ["ssoa", "ssoa-limited", "auto"])
+@pytest.mark.parametrize("source", ["history", "seen"])
+def test_samples_keep_the_only_long_run_of_tiles(policy, source):
+    rows = [row("long", (9, "1", "2")), row("short", (2, "1", "2"))]
+    large = {"count": 8, "power": 1, "cooling": 0}
+    pool = hall(upses(99, 198, "12"), rows, history=[large] * 30 * (source == "history"))
+    past = [e for n in range(30) for e in (pinned(n, "long", 1, 8), event("release", id=str(n)))]
+    events = [pool, *past * (source == "seen"), pinned("old", "long", 1), racks("new", 2, 1)]
+    assert decide_all(events, "myopic")[1][-1].placement["row"] == "long"
+    assert decide_all(events, policy)[1][-1].placement["row"] == "short"
+
+
+@pytest.mark.parametrize("policy", ["ssoa", "ssoa-limited"])
+def test_samples_neither_displace_a_request_nor_open_a_room(policy):
+    rows = [row("open", (9, "1", "2")), row("shut", (9, "1", "2"), room="other")]
+    pool = hall(upses(99, 198, "12"), rows, history=[{"count": 1, "power": 1, "cooling": 0}] * 50)
+    _, decisions = decide_all([pool, pinned("old", "open", 1), racks("new", 8, 1)], policy)
+    assert (decisions[-1].placement["row"], decisions[-1].policy) == ("open", policy)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_overfull_batch_is_placed_as_well_as_by_brute_force(seed):
+    rng = Random(seed)
+    pool, items = random_hall(rng, most_groups=2), [random_racks(rng, n) for n in range(4)]
+    subsets = list(safe_subsets(pool, items))
+    engine, _ = decide_all([pool, batch(items)], "auto")
+    assert engine.describe("p")["placed_power"] == max(map(power_of, subsets))
+    engine, _ = decide_all([pool | {"policy": "myopic", "settings": NO_POWER}, batch(items)])
+    assert engine.status("p").live == max(map(len, subsets))
+
+
+def test_auto_strands_far_less_than_first_fit():
+    stranded = Counter()
+    for seed in range(3):
+        stranded["first-fit"] += fill(Hall(), "first-fit", 1, seed).stranded
+        stranded["auto"] += fill(Hall(), "auto", 1, seed, {"futures": 0}).stranded
+    assert stranded["auto"] < 0.75 * stranded["first-fit"]
+
+
+def placements_by_auto(scale=1, after=()):
+    rng, parts = Random(1), layout(2, SMALL_ROOM)
+    for device in parts["power"]:
+        device["capacity"] *= scale
+        device["failover_capacity"] *= scale
+    asked = [request(rng) for _ in range(12)]
+    arrivals = [racks(n, **a | {"power": a["power"] * scale}) for n, a in enumerate(asked)]
+    _, decisions = decide_all([event("pool", kind="hall", **parts), *after, *arrivals])
+    return [decision.placement for decision in decisions[-12:]]
+
+
+def test_auto_decides_alike_in_other_units():
+    assert placements_by_auto(1024) == placements_by_auto()
+
+
+def test_a_request_in_the_wrong_unit_teaches_auto_nothing():
+    assert placements_by_auto(after=[racks("watts", 10, 6500)]) == placements_by_auto()
+
+
+def test_auto_works_through_a_window_in_a_vast_hall(monkeypatch):
+    monkeypatch.setattr(auto, "_MAX_CELLS", 400)
+    rng = Random(2)
+    arrivals = [racks(n, **request(rng)) for n in range(60)]
+    pool = event("pool", kind="hall", **layout(2, SMALL_ROOM))
+    engine, decisions = decide_all([pool, batch(arrivals[:10]), *arrivals[10:]])
+    assert {item.policy for d in decisions for item in d.items or [d]} == {"auto", None}
+    assert engine.status("p").use > 0.85
