@@ -15,16 +15,12 @@ from moorage.solvers.hosts.indexed import IndexedPolicy
 from moorage.solvers.hosts.trust import TrackRecord, Trust
 from moorage.state.hosts import HeldVm, HostsLedger
 
-_PACKING = Rule(Order.END, window=12, ceiling=2.0, leftover=0.07, stranded=15.0)
+_PACKING = Rule(Order.END, window=12, ceiling=2.0, leftover=0.07, imbalance=0.45, stranded=15.0)
 RULES: Mapping[Trust, Rule] = {
-    "exact": _PACKING._replace(imbalance=0.15, end_gap=0.14, overhang=1.0),
-    "close": _PACKING._replace(
-        window=16, imbalance=0.3, end_gap=0.06, overhang=0.3, class_gap=0.03, outlive=0.7
-    ),
+    "exact": _PACKING._replace(end_gap=0.16, overhang=1.0),
+    "close": _PACKING._replace(window=16, end_gap=0.06, overhang=0.3, class_gap=0.03, outlive=0.7),
     # An end time is now the latest of many bad guesses, but their mean still tells long from short.
-    "loose": _PACKING._replace(
-        order=Order.CLASS, window=16, imbalance=0.45, class_gap=0.06, outlive=1.0
-    ),
+    "loose": _PACKING._replace(order=Order.CLASS, window=24, class_gap=0.05, outlive=1.0),
     "none": Rule(Order.RANK, window=16, position=0.02, stranded=3.0),
 }
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 Floats: TypeAlias = "np.typing.NDArray[np.float64]"
 
-_CELLS_AT_ONCE = 4096
+_CELLS_AT_ONCE = 16_384
+_MOST_MOMENTS = 1024
 
 
 class Member(NamedTuple):
@@ -50,6 +51,7 @@ class LoadCurve:
         weights = self._weights[first : max(last, first + 1)]
         # The load already placed only falls with time, so a step matters only if it is a new low.
         lows = np.flatnonzero(np.diff(np.minimum.accumulate(weights), prepend=np.inf))
+        lows = lows[:: -math.ceil(len(lows) / _MOST_MOMENTS)][::-1]
         times_s = np.maximum(self._start_s + (first + lows) * self._step_s, start_s)
         return Outlook(times_s, weights[lows])
 

@@ -1,12 +1,12 @@
 """What the policies that search an index share: keeping it in step with the ledger."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from moorage.events.base import Event
 from moorage.events.control import Drain
 from moorage.events.hosts import OnHost, Vm
+from moorage.solvers.hosts.consent import Consent
 from moorage.solvers.hosts.idle import IdleHosts, Preference, as_declared
 from moorage.solvers.hosts.index import Index, Rule
 from moorage.solvers.hosts.labels import label_bits
@@ -27,6 +27,7 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
     ) -> None:
         super().__init__(ledger, settings)
         self._idle = IdleHosts(ledger, preference)
+        self._consent = Consent()
         self.rebuild()
 
     def rebuild(self) -> None:
@@ -47,7 +48,8 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
             lifetime_s = self.assumed_lifetime_s
         labels, accept = 0, None
         if arrival.labels or arrival.group or not self._space.shares_are_exact:
-            labels, accept = label_bits(arrival.labels), partial(self.ledger.allows, vm=arrival)
+            labels = label_bits(arrival.labels)
+            accept = self._consent.test_for(self.ledger, arrival)
         host = (
             self.index.best(need, labels, accept, now_s, lifetime_s)
             or self._idle.take(arrival)
@@ -71,6 +73,8 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
     def released(self, held: HeldVm) -> None:
         vm, placement, since_s, _ = held
         host = self._hosts[placement["host"]]
+        if vm.group is not None:
+            self._consent.clear()
         if not host.vms:
             self.index.close(self._hosts.pop(host.name))
             self._idle.update(host)

@@ -84,15 +84,11 @@ class HostsLedger(Ledger[Vm, OnHost]):
         if self._survey is None and not self.elastic:
             from moorage.state.hosts.survey import Survey  # numpy is slow to load
 
-            self._survey = Survey(self.space, self.hosts)
-        nearest = None
-        for host in self._survey.nearest(arrival) if self._survey else [self.spare_host()]:
-            if self.allows(host, arrival):
-                return host.placement
-            nearest = nearest or host
-        assert nearest is not None
-        why = refusal(self.space, nearest, arrival, nearest.name in self.drained)
-        assert why is not None
+            self._survey = Survey(self.space, self.hosts, self.drained)
+        host = self._survey.nearest(arrival, self.allows) if self._survey else self.spare_host()
+        why = refusal(self.space, host, arrival, host.name in self.drained)
+        if why is None:
+            return host.placement
         lead = "even an empty host will not do" if self.elastic else "no host will do; the nearest"
         return replace(why, message=f"{lead}: {why.message}")
 
@@ -161,6 +157,8 @@ class HostsLedger(Ledger[Vm, OnHost]):
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
         self._names.give_back(target)
+        if self._survey is not None and target in self.hosts:
+            self._survey.stale.add(self.hosts[target])
 
     # Placements and time.
 
