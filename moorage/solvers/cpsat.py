@@ -32,8 +32,11 @@ class Solved(NamedTuple):
     work: float
 
 
-def solve(model: Model, work: float) -> Solved:
-    """Search for at most `work` units of deterministic time, each very roughly a second."""
+def solve(model: Model, work: float, *, locally: bool = False) -> Solved:
+    """Search for at most `work` units of deterministic time, each a few seconds at most.
+
+    Searching `locally`, around a complete hint, does better on a model too large to finish.
+    """
     from ortools.sat.python import cp_model
 
     solver = cp_model.CpSolver()
@@ -46,6 +49,7 @@ def solve(model: Model, work: float) -> Solved:
     parameters.max_presolve_iterations = 1
     parameters.cp_model_probing_level = 0
     parameters.symmetry_level = 0
+    parameters.interleave_search = parameters.use_lns_only = locally
     status = solver.solve(model)
     if status == cp_model.MODEL_INVALID:
         raise ValueError(f"CP-SAT refused the model: {model.validate()}")

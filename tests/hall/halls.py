@@ -4,7 +4,10 @@ from collections import Counter
 from fractions import Fraction
 from itertools import combinations, product
 
+from moorage.replay.generate.hall import RoomShape
 from tests.support.contract import strict_engine
+
+SMALL_ROOM = RoomShape(rows=12, ups_capacity=330, pdus=2, pdu_share=0.6)
 
 
 def device(name, capacity, failover_capacity, parent=None):
@@ -34,6 +37,10 @@ def racks(name, count, power, cooling=0, **fields):
 def pinned(name, row_name, power, count=1, **fields):
     pin = {"row": row_name, "groups": {f"{row_name}.0": count}}
     return racks(name, count, power, pin=pin, **fields)
+
+
+def power_of(requests):
+    return sum(asked["count"] * asked["power"] for asked in requests)
 
 
 def upses(capacity, failover_capacity, names="1234"):

@@ -52,3 +52,9 @@ def test_extreme_amounts_are_decided_without_a_fault(policy, capacity):
         engine, _ = decide_all(events, policy)
         assert engine.status("p").live >= 1
         assert 0 <= engine.describe("p")["stranded_power"] <= 3 * capacity
+
+
+def test_a_search_that_runs_out_of_work_is_repeatable():
+    pool, *items = generate(["hall"], 10)
+    batch = {"type": "batch", "pool": "hall", "id": "b", "items": items}
+    check_contract([pool | {"policy": "ssoa", "settings": {"work": 0.03}}, batch])

@@ -68,10 +68,11 @@ def test_state_matches_brute_force(seed):
         assert shown["load"] == loads(pool, placed)[name]
         assert shown["worst_load"] == max(loads(pool, placed, top)[name] for top in tops)
         assert shown["worst_load"] == loads(pool, placed, shown["worst_failure"])[name]
+    coolest = min((request["cooling"] for request, _ in placed), default=0)
     for largest in state["largest_by_count"]:
         exactly = racks("x", largest["count"], largest["power"], largest["cooling"])
         assert engine.decide(exactly).status == "placed"
-        more = racks("x", largest["count"], largest["power"] + 1e-6)
+        more = racks("x", largest["count"], largest["power"] + 1e-6, coolest)
         assert not any(is_safe(pool, [*placed, (more, way)]) for way in splits(pool, more))
 
 
@@ -225,5 +226,5 @@ def test_what_would_stall_a_shard_is_refused():
     wide = small(rows=[row("r", *[(1, "1", "2")] * 129)])
     assert strict_engine().submit(wide).reason.code == "too_large"
     engine = started(small(rows=[row(f"r{n}", (1, "1", "2")) for n in range(2000)]))
-    batch = event("batch", id="b", items=[racks(n, 1, 0) for n in range(5001)])
-    assert "at most 5000" in engine.submit(batch).reason.message
+    batch = event("batch", id="b", items=[racks(n, 1, 0) for n in range(2501)])
+    assert "at most 2500" in engine.submit(batch).reason.message

@@ -8,10 +8,12 @@ from moorage.solvers.hall.oracle import longest_run, most_requests
 from moorage.solvers.offline import Request, UnplannableError
 from moorage.state.hall import HallLedger
 from tests.hall.halls import (
+    SMALL_ROOM,
     event,
     hall,
     is_safe,
     pinned,
+    power_of,
     racks,
     random_hall,
     random_racks,
@@ -19,7 +21,6 @@ from tests.hall.halls import (
     safe_subsets,
     upses,
 )
-from tests.hall.test_policies import SMALL_ROOM, power_of
 
 TWO_ROWS = hall(upses(99, 198, "12"), [row("a", (2, "1", "2")), row("b", (2, "1", "2"))])
 

@@ -4,12 +4,14 @@ from random import Random
 import pytest
 
 from benchmarks.hall_runs import Hall, fill
-from moorage.replay.generate.hall import RoomShape, layout, request
+from moorage.replay.generate.hall import layout, request
 from moorage.solvers.hall.auto import policy as auto
 from tests.hall.halls import (
+    SMALL_ROOM,
     event,
     hall,
     pinned,
+    power_of,
     racks,
     random_hall,
     random_racks,
@@ -21,15 +23,10 @@ from tests.hall.halls import (
 from tests.support.contract import decide_all
 
 NO_POWER = {"surplus_penalty": 0, "balance_penalty": 0}
-SMALL_ROOM = RoomShape(rows=12, ups_capacity=330, pdus=2, pdu_share=0.6)
 
 
 def batch(items):
     return event("batch", id="b", items=list(items))
-
-
-def power_of(requests):
-    return sum(asked["count"] * asked["power"] for asked in requests)
 
 
 @pytest.mark.parametrize("policy", ["auto", "myopic", "ssoa", "ssoa-limited"])

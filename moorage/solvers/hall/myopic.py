@@ -14,6 +14,7 @@ from moorage.state.hall import HallLedger
 from moorage.state.hall.parts import HallRow
 
 _MAX_MODELLED = 200  # a larger batch keeps its first fit
+_MAX_CHOICES_TO_FINISH = 150
 
 
 class ModelSettings(Weights):
@@ -47,8 +48,10 @@ def solve_online_model(
     """Placements for the first `real` requests; the rest are samples."""
     if not any(start) or real > _MAX_MODELLED or not can_model(ledger):
         return list(start[:real])
-    program = RackProgram(ledger, requests, start, rows)
+    program = RackProgram(ledger, requests, start, rows, samples=len(requests) - real)
     # No penalty, and no number of samples, is worth turning a real request away.
     program.model.add(sum(program.is_placed[:real]) >= sum(map(bool, start[:real])))
-    placements, _ = program.solve(online_objective(program, settings, real), settings.work)
+    is_large = len(requests) > 1 and sum(map(len, program.choices)) > _MAX_CHOICES_TO_FINISH
+    objective = online_objective(program, settings)
+    placements, _ = program.solve(objective, settings.work, locally=is_large)
     return first_fit_all(ledger, requests[:real], placements[:real])

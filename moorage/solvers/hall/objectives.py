@@ -1,13 +1,13 @@
 """The online objectives that keep room for later requests: Baxi et al., (16) to (20) and EC.1.2."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
 from moorage.solvers.cpsat import Term, weighted
-from moorage.solvers.hall.program import RackProgram
+from moorage.solvers.hall.program import Choice, RackProgram
 from moorage.solvers.policy import PolicySettings
 from moorage.state.fixed import to_fixed
 from moorage.state.hall.parts import HallRow
@@ -30,13 +30,13 @@ class Weights(PolicySettings):
     balance_penalty: Weight = 1e-3  # β
 
 
-def online_objective(program: RackProgram, weights: Weights, real: int) -> Term:
-    """Every request earns the reward; only the first `real`, which will be built, pay penalties."""
+def online_objective(program: RackProgram, weights: Weights) -> Term:
+    """Every request earns the reward; only the real ones pay penalties."""
     penalties = [
-        *_rooms(program, weights, real),
-        *_rows(program, weights, real),
-        *_groups(program, weights, real),
-        *_power(program, weights, real),
+        *_rooms(program, weights),
+        *_rows(program, weights),
+        *_groups(program, weights),
+        *_power(program, weights),
     ]
     rewards = weighted((placed, weights.placement_reward) for placed in program.is_placed)
     return rewards - weighted(penalties)
@@ -48,64 +48,79 @@ def _tier(rows: Sequence[HallRow], sparse: float) -> int:
     return (used > 0) + (used > sparse * tiles)
 
 
-def _rooms(program: RackProgram, weights: Weights, real: int) -> Penalties:
+def _rooms(program: RackProgram, weights: Weights) -> Penalties:
     rooms = program.ledger.layout.rooms
     price = {room: weights.room_penalties[_tier(rooms[room], _SPARSE_ROOM)] for room in rooms}
-    for choices in program.choices[:real]:
+    for choices in program.choices[: program.real]:
         yield from ((choice.taken, price[choice.row.room]) for choice in choices)
 
 
-def _rows(program: RackProgram, weights: Weights, real: int) -> Penalties:
-    takers: defaultdict[HallRow, list[Term]] = defaultdict(list)
-    for choices in program.choices[:real]:
+def _rows(program: RackProgram, weights: Weights) -> Penalties:
+    takers: defaultdict[HallRow, list[Choice]] = defaultdict(list)
+    for choices in program.choices[: program.real]:
         for choice in choices:
-            takers[choice.row].append(choice.taken)
-    for row, taken in takers.items():
+            takers[choice.row].append(choice)
+    for row, choices in takers.items():
         if price := weights.row_penalties[_tier([row], _SPARSE_ROW)]:
             is_used = program.model.new_bool_var("")  # z
-            program.model.add_max_equality(is_used, taken)
+            program.model.add_max_equality(is_used, [choice.taken for choice in choices])
+            program.model.add_hint(is_used, any(any(choice.hinted) for choice in choices))
             yield is_used, price
 
 
-def _groups(program: RackProgram, weights: Weights, real: int) -> Penalties:
-    for choices in program.choices[:real] if weights.group_penalty else ():
+def _groups(program: RackProgram, weights: Weights) -> Penalties:
+    for choices in program.choices[: program.real] if weights.group_penalty else ():
         for choice in choices:
-            for racks, most in zip(choice.racks, choice.most, strict=True):
+            for racks, most, hinted in zip(choice.racks, choice.most, choice.hinted, strict=True):
                 is_used = program.model.new_bool_var("")  # x
                 program.model.add(racks <= most * is_used)
+                program.model.add_hint(is_used, hinted > 0)
                 yield is_used, weights.group_penalty
 
 
-def _power(program: RackProgram, weights: Weights, real: int) -> Penalties:
+class _PairLoad(NamedTuple):
+    load: Term
+    hinted: int
+    even_share: int
+
+
+def _power(program: RackProgram, weights: Weights) -> Penalties:
     if not (weights.surplus_penalty or weights.balance_penalty) or not program.ledger.capacity:
         return
     model, ledger, unit = program.model, program.ledger, program.power_unit
     whole_hall = unit.needed(ledger.capacity)
     surplus, highest, lowest = (model.new_int_var(0, 2 * whole_hall, "") for _ in "ΦΨΩ")
-    model.add(lowest <= highest)
-    for load, fair_share in _pair_loads(program, real):
-        model.add(surplus >= load - fair_share)
-        model.add(highest >= load)
-        model.add(lowest <= load)
+    pairs = list(_pair_loads(program))
+    for pair in pairs:
+        model.add(surplus >= pair.load - pair.even_share)
+        model.add(highest >= pair.load)
+        model.add(lowest <= pair.load)
+    model.add_hint(surplus, max(0, *(pair.hinted - pair.even_share for pair in pairs)))
+    model.add_hint(highest, max(pair.hinted for pair in pairs))
+    model.add_hint(lowest, min(pair.hinted for pair in pairs))
     tops = sum(device.parent is None for device in ledger.layout.devices.values())
     watts = _WATTS_IN_A_UPS * tops * unit.size / ledger.capacity
     yield surplus, weights.surplus_penalty * watts
     yield highest - lowest, weights.balance_penalty * watts
 
 
-def _pair_loads(program: RackProgram, real: int) -> Iterator[tuple[Term, int]]:
-    """For each pair of UPSs in a room with tiles left, its load and its even share."""
+def _pair_loads(program: RackProgram) -> Iterator[_PairLoad]:
+    """For each pair of UPSs in each room that has tiles left."""
     layout, unit = program.ledger.layout, program.power_unit
     added: defaultdict[tuple[str, str], list[tuple[Term, int]]] = defaultdict(list)
-    for request, choices in zip(program.requests[:real], program.choices, strict=False):
+    hinted: Counter[tuple[str, str]] = Counter()
+    for request, choices in zip(program.requests[: program.real], program.choices, strict=False):
+        power = unit.needed(to_fixed(request.power))
         for choice in choices:
-            for group, racks in zip(choice.row.groups, choice.racks, strict=True):
-                added[group.pair].append((racks, unit.needed(to_fixed(request.power))))
+            for position, group in enumerate(choice.row.groups):
+                added[group.pair].append((choice.racks[position], power))
+                hinted[group.pair] += choice.hinted[position] * power
     for rows in layout.rooms.values():
         if any(row.free for row in rows):
             pairs = dict.fromkeys(group.pair for row in rows for group in row.groups)
             capacity = sum(layout.devices[top].capacity for top in {t for p in pairs for t in p})
+            even_share = unit.available(capacity // (2 * len(pairs)))
             for first, second in pairs:
                 before = unit.available(layout.devices[first].takeover[second])
                 load = before + weighted(added[first, second])
-                yield load, unit.available(capacity // (2 * len(pairs)))
+                yield _PairLoad(load, before + hinted[first, second], even_share)

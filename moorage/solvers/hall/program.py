@@ -1,6 +1,6 @@
 """The constraints of the rack placement model: Baxi et al., (12) to (15) and (21) to (25)."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -14,7 +14,10 @@ from moorage.state.hall import HallLedger
 from moorage.state.hall.ledger import row_split
 from moorage.state.hall.parts import Device, Group, HallRow, Zone
 
-_MAX_ROW_CHOICES = 3000  # over all requests; beyond this, each is offered only some of its rows
+_MAX_ROW_CHOICES = (
+    3000  # over all real requests; beyond this, each is offered only some of its rows
+)
+_MAX_SAMPLED_ROW_CHOICES = 300
 _MAX_WIRING = 500_000
 
 
@@ -32,10 +35,15 @@ class Choice(NamedTuple):
     taken: Term  # y
     racks: list[Term]  # u, for each group
     most: list[int]
+    hinted: list[int]  # the racks in `start`
 
 
 class RackProgram:
-    """Variables and constraints for placing some of `requests`. The caller adds an objective."""
+    """Variables and constraints for placing some of `requests`. The caller adds an objective.
+
+    Every variable is hinted with its value in `start`: from a partial hint, a short search may
+    find no solution at all.
+    """
 
     def __init__(
         self,
@@ -43,7 +51,9 @@ class RackProgram:
         requests: Sequence[Racks],
         start: Sequence[RowSplit | None],
         rows: Sequence[HallRow],
+        samples: int = 0,
     ) -> None:
+        self.real = len(requests) - samples  # the samples come last
         self.ledger, self.requests, self.start = ledger, requests, start
         self.model = cpsat.new_model()
         self.is_exact = True  # whether every real placement is a solution of the model
@@ -68,7 +78,10 @@ class RackProgram:
     def _rows_for(self, index: int, rows: Sequence[HallRow]) -> Iterable[HallRow]:
         """The rows that could take the request alone, or as many as the model has room for."""
         ledger, request, hint = self.ledger, self.requests[index], self.start[index]
-        most = max(2, _MAX_ROW_CHOICES // len(self.requests))
+        if index < self.real:
+            most = max(2, _MAX_ROW_CHOICES // self.real)
+        else:
+            most = max(2, _MAX_SAMPLED_ROW_CHOICES // (len(self.requests) - self.real))
         turn = index * most % len(rows) if len(rows) > most else 0
         fitting = (
             row
@@ -86,11 +99,12 @@ class RackProgram:
         taken, racks = model.new_bool_var(""), [model.new_int_var(0, n, "") for n in most]
         model.add(sum(racks) == request.count * taken)
         model.add_hint(taken, bool(hinted))
-        for group, variable, limit in zip(row.groups, racks, most, strict=True):
-            model.add_hint(variable, hinted.get(group.id, 0))
+        split = [hinted.get(group.id, 0) for group in row.groups]
+        for variable, limit, value in zip(racks, most, split, strict=True):
+            model.add_hint(variable, value)
             if 0 < limit < request.count:
                 model.add(variable <= limit * taken)
-        return Choice(row, taken, racks, most)
+        return Choice(row, taken, racks, most, split)
 
     def _limit_cooling(self, heats: Sequence[int]) -> None:
         terms: defaultdict[Zone, list[tuple[Term, int]]] = defaultdict(list)
@@ -104,10 +118,12 @@ class RackProgram:
         model, unit = self.model, self.power_unit
         whole_hall = unit.available(self.ledger.capacity)
         in_group: defaultdict[Group, list[tuple[Term, int]]] = defaultdict(list)
-        for power, choices in zip(powers, self.choices, strict=True):
+        hinted: Counter[Group] = Counter()
+        for power, choices in zip(map(unit.needed, powers), self.choices, strict=True):
             for choice in choices:
-                for group, racks in zip(choice.row.groups, choice.racks, strict=True):
-                    in_group[group].append((racks, unit.needed(power)))
+                for position, group in enumerate(choice.row.groups):
+                    in_group[group].append((choice.racks[position], power))
+                    hinted[group] += choice.hinted[position] * power
         on_device: defaultdict[tuple[Device, str | None], list[tuple[Term, int]]] = defaultdict(
             list
         )
@@ -117,15 +133,18 @@ class RackProgram:
             most = min(group.free * max(power for _, power in terms), whole_hall)
             drawn = model.new_int_var(0, most, "")
             model.add(drawn == weighted(terms))
+            model.add_hint(drawn, hinted[group])
             for device, failed, halves in group.draws():
                 on_device[device, failed].append((drawn, halves))
         for (device, failed), terms in on_device.items():
             model.add(weighted(terms) <= unit.available(device.slack(failed)))
 
-    def solve(self, objective: Term, work: float) -> tuple[list[RowSplit | None], Solved]:
+    def solve(
+        self, objective: Term, work: float, *, locally: bool = False
+    ) -> tuple[list[RowSplit | None], Solved]:
         """The best placements found, which are those of `start` if the search finds none."""
         self.model.maximize(objective)
-        solved = cpsat.solve(self.model, work)
+        solved = cpsat.solve(self.model, work, locally=locally)
         if not solved.found:
             return list(self.start), solved
         value = solved.solver.value

@@ -20,13 +20,13 @@ class Largest:
     row: HallRow
 
 
-def largest_requests(openings: Sequence[Opening]) -> Iterator[Largest]:
-    """For each number of racks, the most power per rack that some row can feed."""
+def largest_requests(openings: Sequence[Opening], cooling: int) -> Iterator[Largest]:
+    """For each number of racks that need at least this cooling, the most power per rack."""
     limited = [(row, free, list(row.power_limits())) for row, free in _roomiest(openings)]
     for count in _counts(max((sum(free) for _, free, _ in limited), default=0)):
         best = None
         for row, free, limits in limited:
-            if sum(free) >= count:
+            if sum(free) >= count and row.zone.slack >= count * cooling:
                 power = _most_power(count, free, limits, best.power if best else 0)
                 best = best if power is None else Largest(count, power, row)
         if best:

@@ -24,7 +24,7 @@ def outlook(
     lightest = to_fixed(min((request.power for request in known), default=0))
     coolest = to_fixed(min((request.cooling for request in known), default=0))
     unused = sum(top.slack(None) for top in layout.devices.values() if not top.parent)
-    largest = list(largest_requests(openings))
+    largest = list(largest_requests(openings, coolest))
     shown = [
         {
             "count": request.count,

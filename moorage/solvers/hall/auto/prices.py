@@ -101,7 +101,8 @@ class Prices:
 
     def rack(self, power: float, cooling: float) -> Floats:
         """What one such rack weighs on each limit."""
-        return np.take([1.0, cooling / self._mean_heat, power / self.mean_power], self._resource)
+        weights: Floats = np.array([1.0, cooling / self._mean_heat, power / self.mean_power])
+        return weights[self._resource]
 
     def room(self, rack: Floats) -> Floats:
         """How many such racks each limit has room for now."""
