@@ -20,7 +20,8 @@ class Decider:
     """
 
     def __init__(self) -> None:
-        self._poisoned: dict[int, Decision] = {}
+        # An embedded log gives a failed event's offset to the next, so the offset is not enough.
+        self._poisoned: dict[tuple[int, bytes | None], Decision] = {}
 
     def decide(self, engine: Engine, entries: Sequence[Entry]) -> list[Answer]:
         """Answers to one or more of the first entries."""
@@ -28,7 +29,7 @@ class Decider:
         deadline_s = time.monotonic() + _COMMIT_EVERY_S
         for offset, timestamp_ms, value in entries:
             try:
-                if decision := self._poisoned.get(offset):
+                if self._poisoned and (decision := self._poisoned.get((offset, value))):
                     engine.apply(value, decision)
                 else:
                     decision = engine.submit(value, offset=offset, timestamp=timestamp_ms / 1000)
@@ -38,7 +39,7 @@ class Decider:
             except MemoryError:
                 raise
             except Exception as error:
-                self._poisoned[offset] = replace(internal_error(value, error), offset=offset)
+                self._poisoned[offset, value] = replace(internal_error(value, error), offset=offset)
                 raise
             answers.append((decision, line))
             if time.monotonic() > deadline_s:

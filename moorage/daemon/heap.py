@@ -10,16 +10,18 @@ from contextlib import contextmanager
 
 @contextmanager
 def growing() -> Iterator[None]:
-    """For loading a shard: collect what its last life left, then hold the collector off."""
-    if gc.get_freeze_count():
-        gc.unfreeze()
-        gc.collect()
+    """Hold the collector off while a shard loads."""
     gc.disable()
     try:
         yield
-    finally:
         gc.freeze()
+    finally:
         gc.enable()
+
+
+def thaw() -> None:
+    """A shard is done with its engine and clients: let the next full collection reach them."""
+    gc.unfreeze()
 
 
 def settle() -> None:

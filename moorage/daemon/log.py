@@ -20,7 +20,7 @@ class LogError(Exception):
 
 class Unconfirmed(LogError):
     def __init__(self) -> None:
-        super().__init__("the events were taken, but not all were decided in time")
+        super().__init__("not all the events were decided in time; it is safe to send them again")
 
 
 class Entry(NamedTuple):
@@ -38,6 +38,9 @@ class Position(NamedTuple):
 
     events: int = 0
     decisions: int = 0
+    # The last decided event, by which a Kafka topic is told from a new one of the same name.
+    last_offset: int = -1
+    last_checksum: int = 0
 
 
 class Checkpoint(NamedTuple):

@@ -76,6 +76,7 @@ class Shard:
         self.state, self.trouble = "serving", None
         try:
             while not self._stopping.is_set():
+                self.view.require_sound()
                 if entries := log.pending(_IDLE_POLL_S):
                     self._decide_and_commit(engine, log, entries)
                 self.metrics.lag = log.lag()
@@ -91,6 +92,7 @@ class Shard:
         finally:
             self.state = "recovering"
             self.view.hide()
+            heap.thaw()
             snapshotter.wait()  # it must not write through a log that has been replaced
 
     def _recover(self, log: ShardLog) -> tuple[Engine, Snapshotter]:

@@ -11,6 +11,7 @@ from moorage.daemon.recent import Recent
 from moorage.events.decision import Decision
 from moorage.handlers.engine import Engine, registry_of
 from moorage.handlers.pool import PoolStatus
+from moorage.state.errors import UNCOVERABLE, LedgerDamaged
 
 _FIGURES_INTERVAL_S = 0.5
 
@@ -40,6 +41,10 @@ class View:
     def hide(self) -> None:
         self._engine, self.statuses = None, {}
 
+    def require_sound(self) -> None:
+        if self._engine is None:
+            raise LedgerDamaged("a dry run failed halfway")
+
     @contextmanager
     def reading(self, timeout_s: float = 30.0) -> Iterator[Engine]:
         if not self._queue.acquire(timeout=timeout_s):
@@ -53,6 +58,9 @@ class View:
             if self._engine is None:
                 raise Unavailable("the shard is recovering")
             yield self._engine
+        except UNCOVERABLE:  # from a dry run
+            self.hide()
+            raise
         finally:
             self._lock.release()
 
@@ -62,6 +70,7 @@ class View:
         with self._queue:
             self._lock.acquire()
         try:
+            self.require_sound()
             yield
         except BaseException:
             self.hide()

@@ -94,4 +94,9 @@ Flag = Annotated[bool, Field(strict=True)]
 Time = Annotated[float, GetPydanticSchema(_time_schema)]
 Json = Annotated[Any, AfterValidator(_check_plain_json)]
 Settings = Annotated[dict[str, Any], AfterValidator(_check_plain_json)]
-Parts = Annotated[list[T], Field(min_length=1, max_length=limits.MAX_PARTS)]
+# Listing every fault of a large record would take gigabytes, so collections stop at the first.
+Many = Annotated[list[T], Field(fail_fast=True)]
+ByName = Annotated[
+    dict[Name, T], GetPydanticSchema(lambda t, build: build(t) | {"fail_fast": True})
+]
+Parts = Annotated[Many[T], Field(min_length=1, max_length=limits.MAX_PARTS)]

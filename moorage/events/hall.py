@@ -7,14 +7,14 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
-from moorage.events.fields import Amount, Name, Parts, wire
+from moorage.events.fields import Amount, ByName, Many, Name, Parts, wire
 
 RackCount = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_RACKS)]
 
 
 class RowSplit(TypedDict):
     row: Name
-    groups: dict[Name, Annotated[int, Field(strict=True, ge=0, le=limits.MAX_RACKS)]]
+    groups: ByName[Annotated[int, Field(strict=True, ge=0, le=limits.MAX_RACKS)]]
 
 
 @wire
@@ -35,7 +35,7 @@ class CoolingZone:
 class TileGroup:
     id: Name
     tiles: RackCount
-    feeds: Annotated[list[Name], Field(min_length=2, max_length=2)]
+    feeds: Annotated[Many[Name], Field(min_length=2, max_length=2)]
 
 
 @wire
@@ -60,7 +60,7 @@ class HallPool(Declaration):
     power: Parts[PowerDevice]
     cooling: Parts[CoolingZone]
     rows: Parts[Row]
-    history: Annotated[list[PastRequest], Field(max_length=limits.MAX_PARTS)] | None = None
+    history: Annotated[Many[PastRequest], Field(max_length=limits.MAX_PARTS)] | None = None
 
 
 @wire

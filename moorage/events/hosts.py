@@ -7,11 +7,11 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration, Event
-from moorage.events.fields import Amount, Count, Name, Parts, Positive, Time, wire
+from moorage.events.fields import Amount, ByName, Count, Many, Name, Parts, Positive, Time, wire
 
-Resources = Annotated[dict[Name, Amount], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
-Labels = Annotated[dict[Name, Name], Field(max_length=limits.MAX_LABELS)]
-Loads = Annotated[list[Amount], Field(min_length=1, max_length=limits.MAX_FORECAST_STEPS)]
+Resources = Annotated[ByName[Amount], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
+Labels = Annotated[ByName[Name], Field(max_length=limits.MAX_LABELS)]
+Loads = Annotated[Many[Amount], Field(min_length=1, max_length=limits.MAX_FORECAST_STEPS)]
 
 
 class OnHost(TypedDict):

@@ -7,10 +7,10 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
-from moorage.events.fields import Amount, Name, Parts, Positive, wire
+from moorage.events.fields import Amount, ByName, Many, Name, Parts, Positive, wire
 from moorage.events.sizes import Size, check_weights
 
-LoadVector = dict[Name, Amount]
+LoadVector = ByName[Amount]
 
 
 class JobChoice(TypedDict, total=False):
@@ -21,9 +21,9 @@ class JobChoice(TypedDict, total=False):
 @wire
 class VectorDistribution:
     values: Annotated[
-        list[LoadVector], Field(min_length=1, max_length=limits.MAX_DISTRIBUTION_VALUES)
+        Many[LoadVector], Field(min_length=1, max_length=limits.MAX_DISTRIBUTION_VALUES)
     ]
-    weights: list[Amount] | None = None
+    weights: Many[Amount] | None = None
 
     def __post_init__(self) -> None:
         check_weights(self.weights, len(self.values))
@@ -57,8 +57,8 @@ class MachinesPool(Declaration):
 class Job(Arrival):
     type: Literal["job"]
     size: Size | None = None
-    sizes: Annotated[dict[Name, Size], Field(min_length=1)] | None = None
-    options: Annotated[dict[Name, Option], Field(min_length=1)] | None = None
+    sizes: Annotated[ByName[Size], Field(min_length=1)] | None = None
+    options: Annotated[ByName[Option], Field(min_length=1)] | None = None
     pin: JobChoice | None = None
 
     def __post_init__(self) -> None:

@@ -7,17 +7,17 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
-from moorage.events.fields import Amount, Name, Positive, wire
+from moorage.events.fields import Amount, Many, Name, Positive, wire
 
 Devices = Annotated[
     Annotated[int, Field(strict=True, ge=1, le=limits.MAX_DEVICES), Tag("<count>")]
-    | Annotated[list[Name], Field(min_length=1, max_length=limits.MAX_DEVICES), Tag("<names>")],
+    | Annotated[Many[Name], Field(min_length=1, max_length=limits.MAX_DEVICES), Tag("<names>")],
     Discriminator(lambda devices: "<names>" if isinstance(devices, list) else "<count>"),
 ]
 
 
 class DevicePair(TypedDict):
-    devices: Annotated[list[Name], Field(min_length=2, max_length=2)]
+    devices: Annotated[Many[Name], Field(min_length=2, max_length=2)]
 
 
 @wire

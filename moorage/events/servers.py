@@ -7,11 +7,11 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
-from moorage.events.fields import Amount, Name, Positive, wire
+from moorage.events.fields import Amount, Many, Name, Positive, wire
 
 
 class Replicas(TypedDict):
-    servers: Annotated[list[Name], Field(min_length=1, max_length=limits.MAX_REPLICAS)]
+    servers: Annotated[Many[Name], Field(min_length=1, max_length=limits.MAX_REPLICAS)]
 
 
 @wire

@@ -5,13 +5,13 @@ from typing import Annotated
 from pydantic import Discriminator, Field, Tag
 
 from moorage.events import limits
-from moorage.events.fields import Amount, wire
+from moorage.events.fields import Amount, Many, wire
 
 
 @wire
 class Distribution:
-    values: Annotated[list[Amount], Field(min_length=1, max_length=limits.MAX_DISTRIBUTION_VALUES)]
-    weights: list[Amount] | None = None
+    values: Annotated[Many[Amount], Field(min_length=1, max_length=limits.MAX_DISTRIBUTION_VALUES)]
+    weights: Many[Amount] | None = None
 
     def __post_init__(self) -> None:
         check_weights(self.weights, len(self.values))

@@ -9,7 +9,7 @@ from typing_extensions import is_typeddict
 from moorage.events import limits
 from moorage.events.base import Event
 from moorage.events.control import Configure, Drain, Extend, Observe, Release
-from moorage.events.fields import Flag, Name, wire
+from moorage.events.fields import Flag, Many, Name, wire
 from moorage.events.hall import HallPool, Racks
 from moorage.events.hosts import Forecast, HostsPool, Vm
 from moorage.events.machines import Job, MachinesPool
@@ -30,7 +30,7 @@ class Batch(Event):
 
     type: Literal["batch"]
     id: Name
-    items: Annotated[list[AnyArrival], Field(max_length=limits.MAX_BATCH_ITEMS, fail_fast=True)]
+    items: Annotated[Many[AnyArrival], Field(max_length=limits.MAX_BATCH_ITEMS)]
     atomic: Flag = False
 
     @model_validator(mode="before")

@@ -9,6 +9,7 @@ from moorage.events.base import Arrival, Placement
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.solvers.kind import Kind
 from moorage.solvers.policy import PolicySettings
+from moorage.state.errors import UNCOVERABLE
 from moorage.state.ledger import AnyLedger
 
 OnError = Callable[[Exception], None]
@@ -59,7 +60,7 @@ class Advisor:
         try:
             placement: Placement | None = self.policy.choose(arrival, now_s)
         except Exception as error:
-            self._on_error(error)
+            self._cover(error)
             return None
         return None if placement is None else self.verified(arrival, placement)
 
@@ -69,7 +70,7 @@ class Advisor:
             pairs = zip(arrivals, self.policy.plan(arrivals, now_s), strict=True)
             return [(arrival, placement) for arrival, placement in pairs if placement is not None]
         except Exception as error:
-            self._on_error(error)
+            self._cover(error)
             return []
 
     def verified(self, arrival: Arrival, placement: Placement) -> Placement | None:
@@ -78,7 +79,7 @@ class Advisor:
             if refusal is not None:
                 raise RefusedProposalError(f"{self.name} proposed {placement}: {refusal.message}")
         except Exception as error:
-            self._on_error(error)
+            self._cover(error)
             return None
         return placement
 
@@ -86,7 +87,7 @@ class Advisor:
         try:
             return self.policy.memory()
         except Exception as error:
-            self._on_error(error)
+            self._cover(error)
             return None
 
     def tell(self, hook: Callable[..., None], *news: Any) -> None:
@@ -94,5 +95,10 @@ class Advisor:
         try:
             hook(*news)
         except Exception as error:
-            self._on_error(error)
+            self._cover(error)
             self.policy = self._policy_type(self._ledger, self._parsed_settings)
+
+    def _cover(self, error: Exception) -> None:
+        if isinstance(error, UNCOVERABLE):
+            raise error
+        self._on_error(error)

@@ -13,7 +13,7 @@ from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason
 from moorage.handlers.pool import Pool, PoolStatus
 from moorage.handlers.registry import AUTO, Registry
 from moorage.handlers.routes import ROUTES
-from moorage.state.errors import RecoveryError
+from moorage.state.errors import UNCOVERABLE, RecoveryError
 from moorage.state.snapshot import Image, decode_snapshot, encode_snapshot
 
 
@@ -72,6 +72,8 @@ class Engine:
                 pool = self._pools.get(parsed.pool)
                 now_s = _clock(pool, parsed, timestamp) if pool else 0.0
                 self._apply(parsed, decision, now_s, True)
+            except MemoryError:
+                raise
             except Exception as error:
                 cause = error if isinstance(error, RecoveryError | InvalidEvent) else repr(error)
                 message = f"the decision at offset {decision.offset} cannot be applied: {cause}"
@@ -122,9 +124,13 @@ class Engine:
                 raise self._registry.unknown(event.pool)
             else:
                 now_s = _clock(pool, event, timestamp)
+                if now_s - pool.ledger.now_s > limits.MAX_LEAP_S and route.moves_clock:
+                    _check_leap(pool.ledger.now_s, now_s)
                 decision = route.decide(pool, event, now_s)
         except InvalidEvent as invalid:
             return None, _invalid(record, invalid.reason), now_s
+        except UNCOVERABLE:
+            raise
         except Exception as error:
             # Deciding changes nothing, so the stream can go on where a crash would wedge it.
             self._registry.on_error(error)
@@ -149,12 +155,13 @@ def _clock(pool: Pool, event: Event, timestamp: float | None) -> float:
         if timestamp is None or not timestamp <= limits.MAX_TIME_S:
             return now_s
         time_s = float(timestamp)
-    if time_s <= now_s:
-        return now_s
-    if time_s - now_s > limits.MAX_LEAP_S and now_s >= limits.CALENDAR_FROM_S:
-        message = f"time: {time_s:.0f} is over 20 years ahead of the pool's clock, at {now_s:.0f}"
+    return time_s if time_s > now_s else now_s
+
+
+def _check_leap(from_s: float, to_s: float) -> None:
+    if from_s >= limits.CALENDAR_FROM_S:
+        message = f"time: {to_s:.0f} is over 20 years ahead of the pool's clock, at {from_s:.0f}"
         raise InvalidEvent(Invalid.BAD_VALUE, message, field="time")
-    return time_s
 
 
 def _invalid(record: Record, why: Reason) -> Decision:

@@ -1,5 +1,13 @@
-"""The failure that must stop a shard rather than let it decide on wrong state."""
+"""Failures that must stop an engine rather than let it decide on wrong state."""
 
 
 class RecoveryError(Exception):
     """Stored state is damaged, too new, or does not match the log that follows it."""
+
+
+class LedgerDamaged(Exception):
+    """A ledger failed halfway through a change, so its state is unknown."""
+
+
+# No fallback may hide these. Lack of memory is the machine's, and says nothing of the event.
+UNCOVERABLE = (LedgerDamaged, MemoryError)

@@ -11,6 +11,7 @@ from moorage.events.base import Arrival, Placement
 from moorage.events.control import Extend, Observation
 from moorage.events.hosts import Forecast
 from moorage.events.reasons import Reason
+from moorage.state.errors import LedgerDamaged
 
 A = TypeVar("A", bound=Arrival)
 P = TypeVar("P", bound=Placement)
@@ -95,7 +96,10 @@ class Ledger(ABC, Generic[A, P]):
 
     def place(self, arrival: A, placement: P) -> Held[A, P]:
         held = self.live[arrival.id] = Held(arrival, placement, self.now_s)
-        self._add(held)
+        try:
+            self._add(held)
+        except Exception as error:
+            raise _damaged(error) from error
         return held
 
     def reinstate(self, held: Held[A, P]) -> None:
@@ -104,7 +108,10 @@ class Ledger(ABC, Generic[A, P]):
 
     def release(self, arrival_id: str) -> Held[A, P]:
         held = self.live.pop(arrival_id)
-        self._remove(held)
+        try:
+            self._remove(held)
+        except Exception as error:
+            raise _damaged(error) from error
         return held
 
     def observe(self, held: Held[A, P], size: Observation) -> Held[A, P]:
@@ -154,6 +161,10 @@ class Ledger(ABC, Generic[A, P]):
                 self.release(held.arrival.id)
             self.now_s = now_s
             self.recall(memory)
+
+
+def _damaged(error: Exception) -> Exception:
+    return error if isinstance(error, MemoryError) else LedgerDamaged(repr(error))
 
 
 AnyLedger = Ledger[Any, Any]

@@ -45,6 +45,18 @@ def test_an_event_sent_again_after_a_kill_is_placed_once(embedded, tmp_path, ste
     assert second.http.get("/v1/pools/p").json()["live"] == 1
 
 
+def test_an_event_that_breaks_a_ledger_does_not_taint_the_next(embedded, tmp_path):
+    orders = tmp_path / "orders"
+    daemon = embedded.start(command=saboteur.COMMAND, env={"SABOTAGE": orders})
+    daemon.post([power_pool()])
+    saboteur.give_order(orders, "place", "after", "fail")
+    assert daemon.http.post("/v1/events", json=demand(0)).status_code == 503
+
+    (answer,) = daemon.post([demand(1)])
+
+    assert (answer["id"], answer["status"], answer["offset"]) == ("d1", "placed", 1)
+
+
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
 def test_a_full_disk_refuses_events_until_there_is_room(embedded):
     daemon = embedded.start()

@@ -7,6 +7,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 
+from tests.support.daemon import as_lines, moorage
 from tests.support.streams import demand, power_pool
 
 
@@ -94,3 +95,22 @@ def test_snapshots_of_a_later_release_are_refused(kafka, broker, prefix):
         producer.send(f"{prefix}.snapshots", b"?", key=b'{"format": 2}').get(30)
 
     assert "has format 2" in failure(kafka)
+
+
+def test_an_events_topic_made_anew_is_not_taken_for_the_old_one(kafka, broker, prefix):
+    first = kafka.start()
+    first.post([power_pool(), demand(0)])
+    first.stop()
+    with broker.admin() as admin:
+        admin.delete_topics([f"{prefix}.events"])
+    moorage("send", "-", *kafka.client, stdin=as_lines(map(demand, range(1, 9))))
+
+    assert "is not the topic that the snapshot was made from" in failure(kafka)
+
+
+def test_more_shards_than_partitions_are_refused_before_anything_is_fixed(kafka, broker, prefix):
+    with broker.admin() as admin:
+        admin.create_topics([f"{prefix}.events"])
+
+    assert "a partition for each of 4 shards" in failure(kafka, "--partitions", 4)
+    assert kafka.start().post([power_pool()])[0]["status"] == "applied"

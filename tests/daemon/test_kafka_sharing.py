@@ -71,7 +71,9 @@ def test_a_daemon_that_wakes_after_its_successor_publishes_nothing(kafka, broker
     assert [json.loads(line)["policy"] for line in lines] == ["first-fit", "first-fit"]
 
 
-def test_a_pool_has_one_home_whoever_produces_and_however_many_partitions(kafka, broker, prefix):
+def test_a_pool_has_one_home_whoever_produces_and_however_many_partitions(
+    kafka, broker, prefix, tmp_path
+):
     daemon = kafka.start("--partitions", 2)
     with broker.admin() as admin:
         admin.create_partitions({f"{prefix}.events": 3})
@@ -88,6 +90,11 @@ def test_a_pool_has_one_home_whoever_produces_and_however_many_partitions(kafka,
     assert [reason["code"] for reason in reasons] == ["wrong_partition"] * 2
     assert f"produce it to partition {reasons[0]['partition']}" in reasons[0]["message"]
     assert daemon.post([demand(0)])[0]["status"] == "placed"
+    events, decisions = tmp_path / "events", tmp_path / "decisions"
+    moorage("record", "--out", events, *kafka.client)
+    decisions.write_bytes(moorage("tail", "--no-follow", *kafka.client).stdout)
+    moorage("audit", events, decisions)
+    assert b"2 invalid" in moorage("replay", events).stdout
     refused = kafka.launch("--partitions", 3)
     assert refused.wait() == 1
     assert "have 2 shards" in refused.log_tail()

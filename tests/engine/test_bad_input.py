@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from moorage import Decision
 from moorage.events import limits
+from moorage.events.parsing import EVENT
 from moorage.replay.audit.logs import audit
 from moorage.replay.generate import generate
 from moorage.solvers.kind import KIND_NAMES, kind_named
@@ -77,6 +78,16 @@ def test_a_bad_record_is_told_the_cause_and_the_stream_goes_on(record, code, mes
     assert message in decision.reason.message
     assert len(decision.to_json()) < 1000
     assert engine.submit(demand(0)).status == "placed"
+
+
+def test_no_collection_gathers_more_than_its_first_fault():
+    parts = [holder[key] for holder, key in slots(EVENT.core_schema)]
+    collections = [p for p in parts if isinstance(p, dict) and p.get("type") in ("list", "dict")]
+    typed = [c for c in collections if c.get("values_schema", {}).get("type") != "any"]
+    assert len(typed) > 20
+    assert [c for c in typed if not c.get("fail_fast")] == []
+    record = demand(0) | {f"field{number}": 0 for number in range(2000)}
+    assert "over 1000 unknown fields" in strict_engine().submit(record).reason.message
 
 
 def test_an_invalid_decision_says_which_event_it_answers():

@@ -4,7 +4,7 @@ import pytest
 
 from moorage import Engine
 from moorage.events import limits
-from tests.support.contract import strict_engine
+from tests.support.contract import check_contract, strict_engine
 from tests.support.streams import demand, power_pool
 
 
@@ -133,6 +133,13 @@ def test_a_mistyped_year_does_not_stop_the_clock_for_decades(engine):
     times = ["2026-03-01", "2062-03-02", "2026-03-02"]
     decisions = [engine.submit(demand(n) | {"time": time}) for n, time in enumerate(times)]
     assert [outcome(decision) for decision in decisions] == ["placed", "bad_value", "placed"]
+
+
+def test_a_far_time_on_an_event_that_leaves_the_clock_alone_is_harmless():
+    far = {"time": "2062-01-01"}
+    changes = [event("configure", policy="best-fit", **far), event("drain", target="0", **far)]
+    decisions = check_contract([power_pool(), demand(0) | {"time": "2026-01-01"}, *changes])
+    assert [decision.status for decision in decisions[2:]] == ["applied", "applied"]
 
 
 def test_decimal_amounts_are_exact():

@@ -6,6 +6,7 @@ from moorage import Engine
 from moorage.replay.audit.logs import audit
 from moorage.solvers.policy import Policy
 from moorage.solvers.power import KIND
+from moorage.state.errors import LedgerDamaged
 from tests.support.streams import demand, power_pool
 
 
@@ -81,3 +82,18 @@ def test_a_fault_in_a_ledger_is_answered_and_reported(monkeypatch):
         decision = engine.submit(demand(0))
 
     assert (decision.status, decision.reason.code) == ("invalid", "internal_error")
+
+
+@pytest.mark.parametrize(
+    ("fault", "raised"), [(KeyError, LedgerDamaged), (MemoryError, MemoryError)]
+)
+def test_a_ledger_that_fails_halfway_through_a_trial_is_not_covered(monkeypatch, fault, raised):
+    def fail(*_):
+        raise fault
+
+    engine = Engine()
+    engine.submit(power_pool() | {"policy": "first-fit"})
+    monkeypatch.setattr(KIND.ledger, "_add", fail)
+
+    with pytest.raises(raised):
+        engine.decide({"type": "batch", "pool": "p", "id": "b", "items": [demand(0)]})

@@ -4,16 +4,17 @@ import ssl
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from threading import Thread
 from typing import Any, TypeVar
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import KafkaError
 
 from moorage.daemon.kafka.workarounds import (
     LastConnectionError,
     PatientAdmin,
+    new_consumer,
     tolerate_any_header_name,
 )
 from moorage.daemon.log import LogError
@@ -56,7 +57,7 @@ class Clients:
             "fetch_max_wait_ms": 100,
             "metrics_enabled": False,
         }
-        return KafkaConsumer(**self._common | config | overrides)
+        return new_consumer(**self._common | config | overrides)
 
     def producer(self, **overrides: Any) -> Any:
         config = {
@@ -110,14 +111,6 @@ def deliver(producer: Any, sent: list[Any], timeout_s: float) -> None:
     for future in sent:
         if not future.succeeded():
             raise future.exception or KafkaError("a record was not acknowledged")
-
-
-def discard(producer: Any) -> None:
-    """Close a producer without sending what it still holds."""
-    # `close` flushes first, and when that fails it leaves the sender retrying for ever.
-    producer._sender.force_close()
-    with suppress(KafkaError):
-        producer.close(timeout=0)
 
 
 def _security(settings: Connection) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from moorage.daemon.kafka.clients import deliver, discard
+from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.topics import Topics
+from moorage.daemon.kafka.workarounds import discard
 from moorage.daemon.log import (
     ANSWER_TIMEOUT_S,
     Cursor,
@@ -84,7 +85,15 @@ class KafkaGateway:
         records, cursor = self._fetch(self._topic(stream), cursor, wait_s)
         if stream == "decisions":
             return Page([record.value or b"null" for record in records], cursor)
-        return Page([recorded_line(Entry(r.offset, r.timestamp, r.value)) for r in records], cursor)
+        return Page([self._recorded(record) for record in records], cursor)
+
+    def _recorded(self, record: Any) -> bytes:
+        line = recorded_line(Entry(record.offset, record.timestamp, record.value))
+        pool = peek(line).pool if self._topics.shards > 1 or record.partition else None
+        if pool and self._topics.home(pool) != record.partition:
+            # The daemon refused it, and with this field so will a replay.
+            return b'%s,"wrong_partition":%d}' % (line[:-1], record.partition)
+        return line
 
     def _topic(self, stream: Stream) -> str:
         return self._topics.events if stream == "events" else self._topics.decisions

@@ -1,5 +1,7 @@
 """One partition's events, decisions and snapshots, for the daemon that holds it."""
 
+import time
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
@@ -7,14 +9,25 @@ from typing import Any
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.errors import OffsetOutOfRangeError
 
-from moorage.daemon.kafka.clients import deliver, discard
+from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.membership import Membership
 from moorage.daemon.kafka.reading import scan
 from moorage.daemon.kafka.snapshots import SnapshotTopic
 from moorage.daemon.kafka.topics import Topics
+from moorage.daemon.kafka.workarounds import discard
 from moorage.daemon.log import Answer, Checkpoint, Entry, Position, read_decision
 from moorage.events.decision import Decision
 from moorage.state.errors import RecoveryError
+
+_CHECK_BROKER_EVERY_S = 5.0
+
+
+def _checksum(event: Entry) -> int:
+    return zlib.crc32(b"%d %s" % (event.timestamp_ms, event.value or b""))
+
+
+def _after(event: Entry, next_decision: int) -> Position:
+    return Position(event.offset + 1, next_decision, event.offset, _checksum(event))
 
 
 class KafkaLog:
@@ -29,6 +42,7 @@ class KafkaLog:
         self._decisions = TopicPartition(topics.decisions, partition)
         self._position = Position()
         self._pending: list[Entry] = []
+        self._next_check_s = 0.0
         membership.confirm(partition, self._tenure)
         with ExitStack() as parts, self._clients.errors(f"take over partition {partition}"):
             topics.make_room_for(partition)
@@ -48,16 +62,21 @@ class KafkaLog:
             return self._snapshots.load()
 
     def history(self, start: Position) -> Iterator[tuple[Entry, Decision]]:
-        next_event = start.events
+        last: Entry | None = None
         with self._clients.errors("read the log"), closing(self._clients.consumer()) as consumer:
+            self._check_same_topic(start)
             events, _ = self._stretch(self._consumer, self._events, start.events)
             decisions, next_decision = self._stretch(consumer, self._decisions, start.decisions)
             for stored in decisions:
                 decision, event = read_decision(stored.value, stored.offset), next(events, None)
                 if event is None:
                     raise RecoveryError(f"{self._events.topic} ends before its decisions do")
-                yield Entry(event.offset, event.timestamp, event.value), decision
-                next_event = event.offset + 1
+                last = Entry(event.offset, event.timestamp, event.value)
+                yield last, decision
+            reached = (
+                _after(last, next_decision) if last else start._replace(decisions=next_decision)
+            )
+            next_event = reached.events
             # The group's offset may have expired, so it is only ever a cross-check.
             if (committed := self._topics.committed(self._partition)) > next_event:
                 raise RecoveryError(
@@ -66,7 +85,18 @@ class KafkaLog:
                 )
             self._consumer.assign([self._events])
             self._consumer.seek(self._events, next_event)
-        self._position = Position(next_event, next_decision)
+        self._position = reached
+
+    def _check_same_topic(self, start: Position) -> None:
+        first, end = self._topics.extent(self._events)
+        if first <= start.last_offset < end:
+            records, _ = self._stretch(self._consumer, self._events, start.last_offset)
+            found = next((Entry(r.offset, r.timestamp, r.value) for r in records), None)
+            if found is None or _checksum(found) != start.last_checksum:
+                raise RecoveryError(
+                    f"{self._events.topic} is not the topic that the snapshot was made from: "
+                    f"the event at offset {start.last_offset} is another"
+                )
 
     def _stretch(
         self, consumer: Any, partition: TopicPartition, start: int
@@ -95,16 +125,23 @@ class KafkaLog:
                 # Past any markers, so that retention can take them without seeming to take events.
                 reached = self._consumer.position(self._events, 0) or self._position.events
                 self._position = self._position._replace(events=reached)
+                self._check_broker()
         return self._pending
 
+    def _check_broker(self) -> None:
+        """An empty poll looks the same whether the topic is quiet or the brokers are gone."""
+        if time.monotonic() > self._next_check_s:
+            self._topics.ends([self._events])
+            self._next_check_s = time.monotonic() + _CHECK_BROKER_EVERY_S
+
     def commit(self, answers: Sequence[Answer]) -> None:
-        next_event = self._pending[len(answers) - 1].offset + 1
+        last = self._pending[len(answers) - 1]
         with self._membership.holding(self._partition, self._tenure) as group:
             last_offset = self._clients.within_timeout(
-                "commit decisions", lambda: self._transact(answers, next_event, group)
+                "commit decisions", lambda: self._transact(answers, last.offset + 1, group)
             )
         self._pending = self._pending[len(answers) :]
-        self._position = Position(next_event, last_offset + 2)  # the commit marker takes one
+        self._position = _after(last, last_offset + 2)  # the commit marker takes one
 
     def _transact(self, answers: Sequence[Answer], next_event: int, group: Any) -> int:
         """The commit order. Any failure ends this producer, so nothing leaks into a later one."""

@@ -9,9 +9,10 @@ import structlog
 from kafka import TopicPartition
 from kafka.errors import KafkaError
 
-from moorage.daemon.kafka.clients import deliver, discard
+from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.reading import scan
 from moorage.daemon.kafka.topics import FORMAT, Topics
+from moorage.daemon.kafka.workarounds import discard
 from moorage.daemon.log import SNAPSHOTS_KEPT, Checkpoint, LogError, Position
 from moorage.state.errors import RecoveryError
 from moorage.state.snapshot import NewerFormatError
@@ -67,12 +68,12 @@ class SnapshotTopic:
                 f"the snapshots were made with {label['shards']} shards, "
                 f"but the layout topic says {self._topics.shards}"
             )
-        return label if {"chunk", "events", "decisions"} <= label.keys() else {}
+        return label if {"chunk", *Position._fields} <= label.keys() else {}
 
     def _assemble(self, chunks: list[Any]) -> Checkpoint:
         label = self._label(chunks[0])
         snapshot = b"".join(chunk.value or b"" for chunk in chunks)
-        position = Position(label["events"], label["decisions"])
+        position = Position(*(label[name] for name in Position._fields))
         return Checkpoint(position, snapshot, chunks[0].timestamp / 1000)
 
     def save(self, checkpoint: Checkpoint) -> None:

@@ -12,8 +12,9 @@ from kafka.admin import ConfigResource
 from kafka.errors import InvalidPartitionsError, TopicAlreadyExistsError
 from kafka.partitioner.default import murmur2
 
-from moorage.daemon.kafka.clients import RECORD_OVERHEAD_BYTES, Clients, deliver, discard
+from moorage.daemon.kafka.clients import RECORD_OVERHEAD_BYTES, Clients, deliver
 from moorage.daemon.kafka.reading import scan
+from moorage.daemon.kafka.workarounds import discard
 from moorage.daemon.log import LogError
 from moorage.events import limits
 from moorage.state.errors import RecoveryError
@@ -139,7 +140,9 @@ class Topics:
                     f"{self._layout} has lost its record of the number of shards: "
                     "start once with --partitions set to the number that there was at first"
                 )
-            self._propose({"format": FORMAT, "shards": wanted or len(self.partitions(self.events))})
+            shards = wanted or len(self.partitions(self.events))
+            self._require_partitions(shards)
+            self._propose({"format": FORMAT, "shards": shards})
         with closing(self.clients.consumer()) as consumer:
             first = next(scan(consumer, partition, start, start + 1, self.clients.timeout_s))
         layout = json.loads(first.value)
@@ -150,7 +153,14 @@ class Topics:
                 f"these topics have {layout['shards']} shards, not {wanted}, and a pool never "
                 "moves: drop --partitions, or use another --topic-prefix"
             )
+        self._require_partitions(layout["shards"])
         return int(layout["shards"])
+
+    def _require_partitions(self, shards: int) -> None:
+        if (count := len(self.partitions(self.events))) < shards:
+            raise LogError(
+                f"{self.events} needs a partition for each of {shards} shards, and has {count}"
+            )
 
     def _propose(self, layout: dict[str, int]) -> None:
         producer = self.clients.producer()

@@ -2,9 +2,11 @@
 
 import logging
 import time
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from kafka import KafkaConsumer
 from kafka.errors import KafkaError, KafkaTimeoutError, UnknownBrokerIdError
 from kafka.record.default_records import DefaultRecordBatch
 
@@ -73,3 +75,26 @@ def tolerate_any_header_name() -> None:
             return read_strictly(batch)
 
     DefaultRecordBatch._read_msg = read
+
+
+def new_consumer(**config: Any) -> Any:
+    """A consumer that cannot reach a broker raises, but would leave its I/O thread running."""
+    consumer = KafkaConsumer.__new__(KafkaConsumer)
+    try:
+        consumer.__init__(**config)
+    except BaseException:
+        with suppress(AttributeError):
+            consumer._client.close()
+        raise
+    return consumer
+
+
+def discard(producer: Any) -> None:
+    """Close a producer without sending what it still holds."""
+    # `close` flushes first, and when that fails it leaves the sender retrying for ever.
+    producer._sender.force_close()
+    with suppress(KafkaError):
+        producer.close(timeout=0)
+    # Nor does it wake a thread that still waits for a transaction to end.
+    for *_, request in list(producer._transaction_manager._pending_requests):
+        request.result.done(KafkaError("the producer was discarded"))
