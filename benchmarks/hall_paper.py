@@ -1,6 +1,6 @@
 """Whether batching, the online objectives and SSOA help, as in Tables 2 and 3 of Baxi et al.
 
-Run as `python -m benchmarks.hall_paper [HALLS]`. Each hall takes about three minutes.
+Run as `python -m benchmarks.hall_paper [HALLS]`. Each hall takes about two minutes.
 """
 
 import sys
@@ -18,10 +18,11 @@ OBJECTIVES = {
     "both, α and β swapped": {"surplus_penalty": 1e-3, "balance_penalty": 1e-5},
 }
 CASES = [
-    *(("myopic", batch, objectives) for batch in (1, 10) for objectives in OBJECTIVES),
+    *(("myopic", 1, objectives) for objectives in OBJECTIVES),
+    ("myopic", 10, "none"),
+    ("myopic", 10, "both"),
     ("ssoa-limited", 10, "both"),
     ("ssoa", 10, "both"),
-    ("ssoa-limited", 1, "both"),
 ]
 
 

@@ -52,7 +52,7 @@ class Prices:
         self.mean_count = counts.sum() / len(counts)
         self.mean_power = (counts * powers).sum() / counts.sum() or 1.0
         self._mean_heat = (counts * heats).sum() / counts.sum() or 1.0
-        self._resource = np.minimum(grid.sort, Sort.BRANCH)  # tiles, cooling or power
+        self._resource: Ints = np.minimum(grid.sort, Sort.BRANCH)  # tiles, cooling or power
         rack = np.array([1, self._mean_heat * SCALE, self.mean_power * SCALE])[self._resource]
         self._capacity = np.maximum(grid.capacity / rack, 1e-9)
         self._row_tiles = grid.tiles.sum(axis=1)
@@ -101,13 +101,13 @@ class Prices:
 
     def rack(self, power: float, cooling: float) -> Floats:
         """What one such rack weighs on each limit."""
-        weights: Floats = np.array([1.0, cooling / self._mean_heat, power / self.mean_power])
-        return weights[self._resource]
+        return np.array([1.0, cooling / self._mean_heat, power / self.mean_power])[self._resource]
 
     def room(self, rack: Floats) -> Floats:
         """How many such racks each limit has room for now."""
-        bounded = (rack > 0) & ~self._is_pair
-        return np.divide(self.now.slack[:, 0], rack, np.full(len(rack), np.inf), where=bounded)
+        room = np.full(len(rack), np.inf)
+        np.divide(self.now.slack[:, 0], rack, out=room, where=(rack > 0) & ~self._is_pair)
+        return room
 
     def costs(self, states: States, moves: Moves, rack: Floats) -> Floats:
         """[move, version], and infinite where the move does not fit."""
