@@ -7,8 +7,9 @@ from random import Random
 
 from kafka import KafkaProducer
 
+from moorage.replay.generate import generate
 from tests.chaos import saboteur
-from tests.support.daemon import moorage
+from tests.support.daemon import as_lines, moorage
 from tests.support.streams import demand, kafka_gateway, power_pool
 from tests.support.waiting import wait_for
 
@@ -98,3 +99,20 @@ def test_a_pool_has_one_home_whoever_produces_and_however_many_partitions(
     refused = kafka.launch("--partitions", 3)
     assert refused.wait() == 1
     assert "have 2 shards" in refused.log_tail()
+
+
+def test_a_solve_that_outlasts_the_session_starves_neither_heartbeats_nor_metrics(
+    kafka, broker, prefix
+):
+    daemon = kafka.start()
+    hall, *racks = generate(["hall"], 150)
+    daemon.post([hall | {"policy": "ssoa", "settings": {"work": 60}}])
+    batch = {"type": "batch", "pool": "hall", "id": "b", "items": racks[:60]}
+
+    moorage("send", "-", *kafka.client, stdin=as_lines([batch]))
+
+    daemon.wait_until(lambda: daemon.metric("moorage_shard_stall_seconds") > 8, "a long solve")
+    assert daemon.http.get("/readyz").is_success
+    assert not daemon.logged("shard_lost")
+    with broker.admin() as admin:
+        assert len(admin.describe_groups([prefix])[prefix]["members"]) == 1
