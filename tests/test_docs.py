@@ -59,6 +59,7 @@ def test_curl_examples_place_something(page, tmp_path):
         output = subprocess.run(["sh", "-ec", script], capture_output=True, check=True).stdout
     assert b'"status":"placed"' in output
     assert b'"reason"' not in output
+    assert all(shown.encode() in output for shown in blocks(page, "json"))
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))
