@@ -101,7 +101,10 @@ def sheet_options(default_pool: str) -> Callable[[F], F]:
         ),
         click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
         click.option(
-            "--dates", "date_order", type=click.Choice(["dmy", "mdy"]), help="How to read 1/2/2025."
+            "--dates",
+            "date_order",
+            type=click.Choice(["dmy", "mdy", "ymd"]),
+            help="How to read 1/2/25.",
         ),
         click.option(
             "--time-unit",

@@ -302,3 +302,42 @@ def test_a_hall(tmp_path):
 )
 def test_a_faulty_hall_is_traced_to_its_sheet(edit, message, tmp_path):
     assert message in hall(tmp_path, code=2, **edit).stderr
+
+
+def test_numeric_names_are_read_alike_in_every_column(tmp_path):
+    sheet = 'id,start,cpu,memory,host,group\n1.0,1,1,1,17.0,3.0\n"1,000",2,1,1,="1.0",\n'
+    first, second = events("vms", sheet, "-cpin=host")
+    assert (first["id"], first["pin"], first["group"]) == ("1", {"host": "17"}, "3")
+    assert (second["id"], second["pin"]) == ("1,000", {"host": "1.0"})
+    assert events("racks", "id,count,power,cooling,room\na,1,1,1,101.0\n")[0]["rooms"] == ["101"]
+    pool = json.loads(hall(tmp_path, power=("p1,u1", "7,,9,9\np1,7.0")).stdout)
+    assert pool["power"][-1]["parent"] == "7"
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("a;13/01/2025;1;1\nb;03/04/2025;1;1\nc;01/14/2025;1;1\n", "needs --dates mdy"),
+        ("a;0;0.5;1\nb;0;1;1.024\nc;0;0,5;1\n", "needs --decimal comma"),
+    ],
+)
+def test_a_cell_that_contradicts_an_earlier_reading_stops_the_import(rows, message):
+    stopped = run("vms", f"id;start;cpu;memory\n{rows}", "--skip-bad-rows", code=2).stderr
+    assert "line 4" in stopped
+    assert message in stopped
+
+
+def test_a_short_year_between_dashes_may_stand_at_either_end():
+    sheet = timed("25-03-01 08:00", "25-03-14 09:30")
+    assert "the year first or last" in run("vms", sheet, code=2).stderr
+    assert events("vms", sheet, "--dates=ymd") == EXPECTED
+    assert events("vms", timed("01-03-25 08:00", "14-03-25 09:30"), "--dates=dmy") == EXPECTED
+
+
+def test_local_times():
+    berlin = "--timezone=Europe/Berlin"
+    sheet = "id,Start (UTC),end,cpu,memory\na,2025-03-01 08:00,2025-03-14 10:30,1,1\n"
+    assert [event["time"] for event in events("vms", sheet, berlin)] == [START_S, END_S]
+    assert "clocks" not in run("vms", sheet, berlin).stderr
+    twice = sheet.replace("03-14 10:30", "10-26 02:30")
+    assert "the clocks changed around 2025-10-26 02:30" in run("vms", twice, berlin).stderr

@@ -19,14 +19,20 @@ class Convention:
         given: str | None,
         shown_by: Callable[[str], str | None],
         upcoming: Callable[[], Iterable[str]],
+        option: str,
     ) -> None:
         self.given = given
+        self._option = option
         self._shown_by, self._upcoming = shown_by, upcoming
         self._seen: set[str] = set()
         self._looked_ahead = False
+        self._relied_on: str | None = None
 
     def learn(self, text: str) -> str | None:
         if shown := self._shown_by(text):
+            if self._relied_on not in (None, shown):
+                earlier = f"an earlier cell was read as with {self._option} {self._relied_on}"
+                raise AmbiguousCell(f"needs {self._option} {shown}, but {earlier}")
             self._seen.add(shown)
         return shown
 
@@ -38,4 +44,5 @@ class Convention:
             self._looked_ahead = True
             for text in self._upcoming():
                 self.learn(text)
-        return None if len(self._seen) > 1 else min(self._seen, default=otherwise)
+        self._relied_on = None if len(self._seen) > 1 else min(self._seen, default=otherwise)
+        return self._relied_on

@@ -49,14 +49,14 @@ def hall(
     devices, zones = _Names("power device"), _Names("cooling zone")
 
     def device(row: Row) -> Event:
-        part: Event = {"id": row.text("device")}
+        part: Event = {"id": row.id("device")}
         if row.has("parent"):
-            part["parent"] = row.text("parent")
+            part["parent"] = row.id("parent")
         amounts = {name: row.number(name) for name in ("capacity", "failover_capacity")}
         return devices.add(row, part | amounts)
 
     def zone(row: Row) -> Event:
-        return zones.add(row, {"id": row.text("zone"), "capacity": row.number("cooling_capacity")})
+        return zones.add(row, {"id": row.id("zone"), "capacity": row.number("cooling_capacity")})
 
     lists = {"power": _listed(power, device), "cooling": _listed(cooling, zone)}
     for part in lists["power"]:
@@ -74,15 +74,15 @@ def _rows(sheet: Sheet, devices: _Names, zones: _Names) -> list[Event]:
     groups = _Names("tile group")
 
     def group(line: Row) -> Event:
-        name = line.text("row")
-        zone = zones.known(line.text("row_zone"), line.file, line.line)
-        place = {"id": name, "room": line.text("room"), "cooling": zone}
+        name = line.id("row")
+        zone = zones.known(line.id("row_zone"), line.file, line.line)
+        place = {"id": name, "room": line.id("room"), "cooling": zone}
         row = rows.get(name, place | {"groups": []})
         for field in ("room", "cooling"):
             if row[field] != place[field]:
                 raise line.fault(f"the row {name!r} has the {field} {row[field]!r} further up")
-        feeds = [devices.known(line.text(f), line.file, line.line) for f in ("feed_a", "feed_b")]
-        group_id = line.text("group") if line.has("group") else f"{name}-{len(row['groups']) + 1}"
+        feeds = [devices.known(line.id(f), line.file, line.line) for f in ("feed_a", "feed_b")]
+        group_id = line.id("group") if line.has("group") else f"{name}-{len(row['groups']) + 1}"
         part = groups.add(line, {"id": group_id, "tiles": line.count("tiles"), "feeds": feeds})
         rows.setdefault(name, row)["groups"].append(part)
         return part

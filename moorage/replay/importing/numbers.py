@@ -35,7 +35,7 @@ class Numbers:
     def __init__(
         self, decimal: str | None, delimiter: str, upcoming: Callable[[], Iterable[str]]
     ) -> None:
-        self._mark = Convention(decimal, _only_mark, upcoming)
+        self._mark = Convention(decimal, _only_mark, upcoming, "--decimal")
         self._delimiter = delimiter
 
     def read(self, text: str) -> float:

@@ -19,7 +19,7 @@ Event = dict[str, Any]
 
 _NOTHING = frozenset(("", "-", "–", "—", "null", "none", "n/a", "#n/a", "nan", "nat", "\\n"))
 _AS_TEXT = re.compile(r'="(.*)"')  # how an export stops a spreadsheet from dropping zeros
-_AS_FLOAT = re.compile(r"(\d+)[.,]0+")
+_AS_FLOAT = re.compile(r"(?![1-9]\d{0,2}[.,]000$)(\d+)[.,]0+")  # 1,000 may be a thousand
 _AS_EXPONENT = re.compile(r"\d[.,]\d+E\+\d\d")
 _LIST_MARK = re.compile(r"\s*[,;|\n]\s*")
 
@@ -31,6 +31,11 @@ class BadRow(FileError):
 @cache
 def _unit_of(heading: str) -> str:
     return split_unit(heading)[1]
+
+
+def _whole(name: str) -> str:
+    """Spreadsheets and data frames turn the id 17 into 17.0."""
+    return as_float[1] if (as_float := _AS_FLOAT.fullmatch(name)) else name
 
 
 @dataclass(slots=True)
@@ -63,14 +68,16 @@ class Row:
         return text
 
     def id(self, field: str) -> str:
-        """Spreadsheets and data frames turn the id 17 into 17.0."""
         text = self.text(field)
+        if self._is_marked_as_text(field):
+            return text
         if _AS_EXPONENT.fullmatch(text):
             raise self.fault(f"{self._heading(field)}: {text!r} has been rounded by a spreadsheet")
-        return as_float[1] if (as_float := _AS_FLOAT.fullmatch(text)) else text
+        return _whole(text)
 
     def names(self, field: str) -> list[str]:
-        return [name for name in _LIST_MARK.split(self.text(field)) if name]
+        names = [name for name in _LIST_MARK.split(self.text(field)) if name]
+        return names if self._is_marked_as_text(field) else list(map(_whole, names))
 
     def number(self, field: str) -> float:
         number = self._read(field, lambda text, unit: self.numbers.read(text))
@@ -106,9 +113,15 @@ class Row:
             raise self.fault(str(invalid)) from None
         return event
 
-    def _cell(self, field: str) -> str:
+    def _as_written(self, field: str) -> str:
         at = self.header.columns.get(field, len(self.cells))
-        text = self.cells[at] if at < len(self.cells) else ""
+        return self.cells[at] if at < len(self.cells) else ""
+
+    def _is_marked_as_text(self, field: str) -> bool:
+        return self._as_written(field).startswith('="')
+
+    def _cell(self, field: str) -> str:
+        text = self._as_written(field)
         if field in self.defaults and text.lower() in _NOTHING:
             return self.defaults[field].replace("{row}", str(self.ordinal))
         return as_text[1] if text[:1] == "=" and (as_text := _AS_TEXT.fullmatch(text)) else text

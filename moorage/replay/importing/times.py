@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from moorage.events import limits
 from moorage.replay.importing.conventions import AmbiguousCell, BadCell, Convention
@@ -57,8 +57,9 @@ class Times:
         upcoming: Callable[[], Iterable[str]],
     ) -> None:
         self._numbers, self._unit, self._zone = numbers, unit, zone
-        self._order = Convention(order, _order_shown, upcoming)
+        self._order = Convention(order, _order_shown, upcoming, "--dates")
         self._lowest, self._highest = float("inf"), 0.0  # of the numbers taken for seconds
+        self._at_clock_change: datetime | None = None
 
     def duration(self, text: str, heading_unit: str) -> float:
         unit = _UNIT_NAMES.get(heading_unit or self._unit or "s", None if heading_unit else "s")
@@ -67,10 +68,11 @@ class Times:
         return tidy(round(self._numbers.read(text) * UNIT_S[unit], 6))
 
     def moment(self, text: str, heading_unit: str) -> float:
+        zone = UTC if heading_unit in ("utc", "gmt") else self._zone
         if not text.isdecimal() and (date := _DATE.fullmatch(text)):
-            seconds = self._from_date(date)
+            seconds = self._seconds(self._from_date(date), zone)
         else:
-            seconds = self._from_other(text, _UNIT_NAMES.get(heading_unit, self._unit))
+            seconds = self._from_other(text, _UNIT_NAMES.get(heading_unit, self._unit), zone)
         if not 0 <= seconds <= limits.MAX_TIME_S:
             raise BadCell("is not between 1970 and 2100; see --time-unit")
         return tidy(round(seconds, 6))
@@ -80,9 +82,14 @@ class Times:
         for lowest, highest, meaning in _LOOKALIKES:
             if lowest <= self._lowest <= self._highest <= highest:
                 return f"the times were read as seconds, but look like {meaning}"
+        if self._at_clock_change:
+            return (
+                f"the clocks changed around {self._at_clock_change:%Y-%m-%d %H:%M}; "
+                "such times were read as from before the change"
+            )
         return None
 
-    def _from_other(self, text: str, unit: str | None) -> float:
+    def _from_other(self, text: str, unit: str | None, zone: tzinfo) -> float:
         if _ROUNDED.fullmatch(text):
             raise BadCell("has been rounded by a spreadsheet; format the column as whole numbers")
         try:
@@ -91,13 +98,13 @@ class Times:
             raise
         except BadCell:
             with suppress(ValueError):
-                return self._seconds(datetime.fromisoformat(text))
+                return self._seconds(datetime.fromisoformat(text), zone)
             raise BadCell("is neither a number nor a time like 2025-01-31T14:00:00Z") from None
         if unit == SPREADSHEET:
             since_1970_s = round((number - _SPREADSHEET_1970) * UNIT_S["d"])
             if not 0 <= since_1970_s <= limits.MAX_TIME_S:
                 return since_1970_s
-            return self._seconds(datetime(1970, 1, 1) + timedelta(seconds=since_1970_s))
+            return self._seconds(datetime(1970, 1, 1) + timedelta(seconds=since_1970_s), zone)
         if unit is not None:
             return number * UNIT_S[unit]
         for per_second in (10**3, 10**6, 10**9):
@@ -106,7 +113,7 @@ class Times:
         self._lowest, self._highest = min(self._lowest, number), max(self._highest, number)
         return number
 
-    def _from_date(self, parts: re.Match[str]) -> float:
+    def _from_date(self, parts: re.Match[str]) -> datetime:
         text = parts[0].lower()
         try:
             year, month, day = self._year_month_day(parts)
@@ -115,7 +122,7 @@ class Times:
                 hour = hour % 12 + 12 * (parts["half"].lower() == "pm")
             offset = parts["offset"] or ("Z" if text.endswith(("z", "utc", "gmt")) else "")
             clock = f"{hour:02}:{parts['minute'] or '00'}:{parts['second'] or '00'}{offset}"
-            return self._seconds(datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{clock}"))
+            return datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{clock}")
         except ValueError:
             raise BadCell("is not a real date and time") from None
 
@@ -129,11 +136,19 @@ class Times:
         year = c + 2000 if c < 100 else c
         if parts["a"].isalpha() or parts["b"].isalpha():
             return (year, a, b) if parts["a"].isalpha() else (year, b, a)
+        if self._order.given == "ymd":
+            return a + 2000, b, c
+        if parts["mark"] == "-" and len(parts["c"]) <= len(parts["a"]) and not self._order.given:
+            raise AmbiguousCell("could have the year first or last; give --dates ymd, dmy or mdy")
         shown = self._order.learn(parts[0])
         order = self._order.given or shown or ("dmy" if a == b else self._order.settle())
         if order is None:
             raise AmbiguousCell("could have the day or the month first; give --dates dmy or mdy")
         return (year, b, a) if order == "dmy" else (year, a, b)
 
-    def _seconds(self, moment: datetime) -> float:
-        return (moment if moment.tzinfo else moment.replace(tzinfo=self._zone)).timestamp()
+    def _seconds(self, moment: datetime, zone: tzinfo) -> float:
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=zone)
+            if zone is not UTC and moment.utcoffset() != moment.replace(fold=1).utcoffset():
+                self._at_clock_change = moment
+        return moment.timestamp()

@@ -107,13 +107,13 @@ class VmImport:
         vm["resources"] = {name: row.number(name) for name in self.resources}
         for name, read in (
             ("lifetime", row.duration),
-            ("group", row.text),
+            ("group", row.id),
             ("max_per_host", row.count),
         ):
             if row.has(name):
                 vm[name] = read(name)
         if row.has("pin"):
-            vm["pin"] = {"host": row.text("pin")}
+            vm["pin"] = {"host": row.id("pin")}
         for name, prefix in (("labels", LABEL), ("meta", META)):
             if values := row.prefixed(prefix):
                 vm[name] = values
