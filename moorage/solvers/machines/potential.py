@@ -10,7 +10,7 @@ from moorage.solvers.machines.earliest_finish import EarliestFinish
 from moorage.solvers.machines.lp_rounding import greedy_start, round_lp
 from moorage.solvers.machines.problem import JobProblem
 from moorage.state.machines import MachinesLedger
-from moorage.state.machines.configurations import is_unsized
+from moorage.state.machines.configurations import is_related, is_unsized
 
 
 class Potential(GuessAndDouble[MachinesLedger, Job, JobChoice], EarliestFinish):
@@ -25,7 +25,7 @@ class Potential(GuessAndDouble[MachinesLedger, Job, JobChoice], EarliestFinish):
         self.problem = JobProblem(ledger)
 
     def choose(self, arrival: Job, now_s: float) -> JobChoice | None:
-        if is_unsized(arrival):
+        if is_unsized(arrival) or (is_related(arrival) and not self.bands.speeds):
             return EarliestFinish.choose(self, arrival, now_s)
         return super().choose(arrival, now_s)
 

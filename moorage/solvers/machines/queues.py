@@ -1,7 +1,6 @@
 """Machines kept in order of load, so that no choice has to look at the whole pool."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 from math import floor, log2
 
 from sortedcontainers import SortedList
@@ -34,6 +33,9 @@ class Queue:
     def __contains__(self, machine: MachineState) -> bool:
         return machine.number in self._entry_of
 
+    def __iter__(self) -> Iterator[MachineState]:
+        return (entry[-1] for entry in self._entries)
+
     def add(self, machine: MachineState) -> None:
         entry = self._entry_of[machine.number] = self._entry(machine)
         self._entries.add(entry)
@@ -46,15 +48,14 @@ class Queue:
             self.remove(machine)
             self.add(machine)
 
-    def heads(self, depth: int = 1, least_speed: float = 0.0) -> Iterator[MachineState]:
+    def heads(self, depth: int = 1) -> Iterator[MachineState]:
         """The lightest few for each count of unsized jobs: the best, whatever those will weigh."""
         entries, start = self._entries, 0
         while start < len(entries):
             unsized, stop = entries[start][0], len(entries)
             if unsized != entries[-1][0]:
                 stop = entries.bisect_left((unsized + 1,))  # type: ignore[arg-type]
-            machines = (entry[-1] for entry in entries.islice(start, stop))
-            yield from islice((m for m in machines if m.speed >= least_speed), depth)
+            yield from (entry[-1] for entry in entries.islice(start, min(stop, start + depth)))
             start = stop
 
 
@@ -64,6 +65,7 @@ class Bands:
     def __init__(self, weight: Weight) -> None:
         self._weight = weight
         self._queues: dict[int, Queue] = {}
+        self._fast_parts: dict[float, Queue] = {}  # by least speed
         self._total_speed = 0
         self.speeds: SortedList[float] = SortedList()
 
@@ -76,25 +78,38 @@ class Bands:
         if band not in self._queues:
             self._queues[band] = Queue(self._weight)
         self._queues[band].add(machine)
+        self._fast_parts.clear()
         self.speeds.add(machine.speed)
         self._total_speed += to_fixed(machine.speed)
 
     def remove(self, machine: MachineState) -> None:
         self._queues[_band_of(machine.speed)].remove(machine)
+        self._fast_parts.clear()
         self.speeds.remove(machine.speed)
         self._total_speed -= to_fixed(machine.speed)
 
     def reorder(self, machine: MachineState) -> None:
         if queue := self._queues.get(_band_of(machine.speed)):
             queue.reorder(machine)
+        for part in self._fast_parts.values():
+            part.reorder(machine)
 
     def heads(self, depth: int = 1, least_speed: float = 0.0) -> list[MachineState]:
         """The heads of each band, fastest band first."""
-        bands = sorted(self._queues, reverse=True)
-        if least_speed:
-            slowest = _band_of(self.speeds[self.speeds.bisect_left(least_speed)])
-            bands = [band for band in bands if band >= slowest]
-        return [head for band in bands for head in self._queues[band].heads(depth, least_speed)]
+        queues = self._queues
+        if least_speed and (too_slow := self.speeds.bisect_left(least_speed)):
+            slowest = _band_of(self.speeds[too_slow])
+            queues = {band: queue for band, queue in queues.items() if band >= slowest}
+            if _band_of(self.speeds[too_slow - 1]) == slowest:
+                queues[slowest] = self._fast_part(queues[slowest], least_speed)
+        return [head for band in sorted(queues, reverse=True) for head in queues[band].heads(depth)]
+
+    def _fast_part(self, queue: Queue, least_speed: float) -> Queue:
+        """The band's slower machines stay idle, so each choice would have to pass them all."""
+        if least_speed not in self._fast_parts:
+            machines = (machine for machine in queue if machine.speed >= least_speed)
+            self._fast_parts[least_speed] = Queue(self._weight, machines)
+        return self._fast_parts[least_speed]
 
 
 def _band_of(speed: float) -> int:

@@ -114,9 +114,8 @@ class MachinesLedger(Ledger[Job, JobChoice]):
 
     def find(self, arrival: Job) -> JobChoice | Reason:
         if is_related(arrival):
-            for name in self.machines:
-                if name not in self.drained:
-                    return {"machine": name}
+            if len(self.drained) < len(self.machines):
+                return {"machine": next(name for name in self.machines if name not in self.drained)}
             nearest = [next(iter(self.machines))]
         else:
             ways = self.ways(arrival)
