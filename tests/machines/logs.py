@@ -2,11 +2,13 @@
 
 from functools import cache
 from itertools import product
+from random import Random
 
 from moorage.events.parsing import parse_event
 from moorage.handlers.engine import registry_of
 from moorage.solvers.offline import Request
 from moorage.state.machines import MachinesLedger
+from tests.support.contract import stir
 
 
 def farm(speeds, **fields):
@@ -112,3 +114,23 @@ def least_makespan(speeds, jobs):
         for arrival in jobs
     ]
     return min(max(map(sum, zip(*ways, strict=True))) for ways in product(*menus))
+
+
+def mixed_log(rng, speeds, arrivals, amounts):
+    yield farm(speeds)
+    for number in range(arrivals):
+        form = rng.choice(["size", "size", "sizes", "options", "none"])
+        arrival = random_job(number, rng, len(speeds), form, amounts)
+        if rng.random() < 0.1:
+            arrival["pin"] = {"option": "b"} if form == "options" else {"machine": "m0"}
+        yield arrival
+        if rng.random() < 0.5:
+            size = rng.choice(amounts)
+            yield event("observe", id=str(number), size={"m0": size} if form == "options" else size)
+
+
+def busy_log(seed, speeds=(1, 4, 0.5, 1, 0.45), amounts=(0, 1, 2, 5, 40), policies=()):
+    rng = Random(seed)
+    extensions = [{"machines": [{"id": "fast", "speed": 9}]}, {"machines": [{"id": "plain"}]}]
+    log = mixed_log(rng, speeds, 60, amounts)
+    return stir(log, rng, ["m0", "m1", "fast"], extensions, policies)

@@ -1,10 +1,12 @@
 """Events and instances for the tests of `network` pools."""
 
 from itertools import pairwise, permutations
+from random import Random
 
 from moorage.handlers.engine import registry_of
 from moorage.solvers.lp import LinearProgram
-from tests.machines.logs import random_size
+from tests.machines.logs import event, random_size
+from tests.support.contract import stir
 
 
 def network(capacities):
@@ -53,3 +55,16 @@ def least_peak(links, columns):
         for loads in paths:
             lp.add_column([(once, 1), *((rows[link], load) for link, load in loads.items())])
     return lp.solve().objective
+
+
+def busy_log(seed, capacities=(1, 2, 10), amounts=(0, 1, 2, 5, 40), policies=()):
+    rng = Random(seed)
+    links = random_links(rng, capacities=capacities)
+    log = [network(links), flow("stays", "a", "a"), flow("set", "a", "b", pin={"path": ["a", "b"]})]
+    for arrival in random_flows(rng, 70, amounts):
+        log.append(arrival)
+        if rng.random() < 0.3:
+            log.append(event("observe", id=arrival["id"], size=rng.choice(amounts)))
+    detour = [{"from": "a", "to": "x", "capacity": 9}, {"from": "x", "to": "c", "capacity": 9}]
+    targets = [f"{a}->{b}" for a, b in links if a in "ab"]
+    return stir(log, rng, targets, [{"links": detour}], policies)
