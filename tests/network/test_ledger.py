@@ -92,3 +92,11 @@ def test_the_audit_catches_a_wrong_path(path):
 def test_the_audit_catches_a_needless_rejection():
     _, decisions = decide_all([TRIANGLE, flow("f", "c", "a")])
     assert len(list(audit([TRIANGLE, flow("f", "a", "c")], decisions))) == 1
+
+
+@pytest.mark.parametrize("placement", [{"path": "ac"}, {"path": ["a", "c"], "via": "b"}])
+def test_the_audit_catches_a_malformed_placement(placement):
+    log = [TRIANGLE, flow("f", "a", "c")]
+    _, decisions = decide_all(log)
+    decisions[-1].placement = placement
+    assert len(list(audit(log, decisions))) == 1

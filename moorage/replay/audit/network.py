@@ -29,7 +29,9 @@ class Model(PoolModel):
         self._install(extension.links or [])
 
     def add(self, arrival: Flow, placement: Placement) -> None:
+        require(list(placement) == ["path"], "the placement should give only a path")
         nodes = placement["path"]
+        require(isinstance(nodes, list), "the path is not a list of nodes")
         ends = [*nodes[:1], *nodes[-1:]]
         require(ends == [arrival.source, arrival.sink], "the path does not join the flow's ends")
         require(len(set(nodes)) == len(nodes), "the path has a loop")
