@@ -6,7 +6,7 @@ import pytest
 
 from moorage.replay.compare.plots import Series, line_plot
 from moorage.solvers.kind import kind_named
-from tests.cli.support import POOL, as_log, demand, moorage
+from tests.cli.support import POOL, as_log, demand, event, moorage
 
 PLAIN = ("--policy", "first-fit,best-fit")
 
@@ -102,3 +102,9 @@ def test_any_values_stay_inside_the_plot(values):
     points = re.findall(r"(\S+),(\S+)", re.search('points="(.*?)"', svg)[1])
     assert len(points) == len(values)
     assert all(0 <= float(x) <= 360 and 0 <= float(y) <= 210 for x, y in points)
+
+
+def test_a_log_that_ends_empty_is_not_called_a_tie():
+    farm = event("pool", kind="machines", machines=[{"id": "m"}])
+    log = as_log([farm, event("job", id="a", size=1), event("release", id="a")])
+    assert "cannot rank them" in moorage("compare", "-", stdin=log).stdout

@@ -70,6 +70,8 @@ class Standings:
             return f"Only {best.policy} was run."
         if not self.maximise and spared > 0:
             return f"{best.policy} has {counted(spared, 'rejection')} fewer than {usual.policy}."
+        if not any(row.value for row in self.policies):
+            return "Every policy ends at 0, so this log cannot rank them."
         if best.saving <= 0:
             return f"No policy does better than {usual.policy}."
         unit, amount = in_plain_units(self.objective, best.saving)
