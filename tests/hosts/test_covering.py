@@ -8,20 +8,24 @@ from random import Random
 
 import pytest
 
+from moorage.events.hosts import Forecast
 from moorage.handlers.engine import registry_of
-from moorage.solvers.hosts import covers
+from moorage.solvers.hosts import covering, covers
+from moorage.solvers.hosts.weights import HOST
 from tests.hosts.logs import (
     UNITS,
     busy_hosts,
     elastic,
     event,
     exact_forecast,
+    host_of,
     job_events,
     load_vector,
     random_jobs,
     started,
+    vm,
 )
-from tests.support.contract import decide_all
+from tests.support.contract import check_contract, decide_all
 
 UNIFORM, SMALL, MIXED = [[120], [40], [24]], [[3, 7, 12], [10, 30]], [[5, 30, 31, 70, 120]]
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -120,3 +124,54 @@ def test_a_bad_forecast_costs_only_host_time(policy, forecasts):
         lines.insert(number * 80, event("forecast", **forecast))
     _, decisions = decide_all([elastic(policy), *lines])
     assert {d.policy for d in decisions if d.type == "vm"} == {policy}
+
+
+def test_vms_of_one_step_share_a_few_scans_of_the_forecast(monkeypatch):
+    scans, scan = [], covers._new_lows
+    monkeypatch.setattr(covers, "_new_lows", lambda *args: scans.append(args) or scan(*args))
+    rng = Random(0)
+    load = [300 - step + rng.randrange(20) for step in range(300)]
+    curve = covers.LoadCurve(Forecast(type="forecast", pool="p", start=0, step=1, load=load))
+    for end in range(6, 300):
+        lows = [t for t in range(5, end) if load[t] < min(load[5:t], default=math.inf)]
+        outlook = curve.during(5, end, 1024)
+        assert outlook.times_s.tolist() == lows
+        assert outlook.weights.tolist() == [load[t] * HOST for t in lows]
+    assert len(scans) == 10
+
+
+def test_deep_in_a_burst_fewer_moments_are_examined(monkeypatch):
+    monkeypatch.setattr(covering, "_BURST_VMS", 10)
+    monkeypatch.setattr(covering, "_BURST_CELLS", 20)
+    moments, search = [], covers.Covers.first_to_accept
+
+    def counting(self, outlook, *limits):
+        moments.append(len(outlook.times_s))
+        return search(self, outlook, *limits)
+
+    monkeypatch.setattr(covers.Covers, "first_to_accept", counting)
+    setup = [elastic("covering"), event("forecast", start=0, step=1, load=[*range(100, 0, -1)])]
+    burst = [vm(n, 10 + n % 7, lifetime=50) for n in range(40)]
+    engine = started(*setup, *burst[:11])
+    assert set(moments) == {50}
+    moments.clear()
+    engine.submit(burst[11])
+    assert max(moments) <= 21
+    engine.submit(vm("later", 10, lifetime=50, time=1))
+    assert moments[-1] == 50
+    check_contract([*setup, *burst])
+
+
+@pytest.mark.parametrize("policy", ["covering", "average-load"])
+def test_a_host_at_a_groups_limit_is_passed_over_until_a_member_leaves(policy, monkeypatch):
+    def member(name):
+        return vm(name, 0, group="g", max_per_host=1)
+
+    engine = started(elastic(policy), vm("other", 0))
+    ledger, asked = registry_of(engine).pools["p"].ledger, []
+    allows = ledger.allows
+    monkeypatch.setattr(ledger, "allows", lambda *args: asked.append(args) or allows(*args))
+    assert [host_of(engine, member(n)) for n in range(100)] == [f"h{n}" for n in range(100)]
+    assert len(asked) < 500
+    engine.submit(event("release", id="0"))
+    assert host_of(engine, member("next")) == "h0"

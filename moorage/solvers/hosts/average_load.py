@@ -48,7 +48,7 @@ class AverageLoad(PartitionedPolicy):
     def __init__(self, ledger: HostsLedger, settings: Settings) -> None:
         super().__init__(ledger, settings)
         self._settings = settings
-        self._shared, self._bins = HostSets(ledger), ActiveBins(ledger)
+        self._shared, self._bins = HostSets(ledger, self._consent), ActiveBins(ledger)
         self._load_seconds = self._seconds = 0.0
         self._seen_until_s = ledger.now_s
         self._average = self._forecast_average() or 1.0

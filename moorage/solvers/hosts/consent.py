@@ -1,4 +1,4 @@
-"""The exact test that an index applies to its candidates, where shares of a host do not tell."""
+"""The exact test that a search applies to its candidates, where shares of a host do not tell."""
 
 from collections.abc import Callable
 

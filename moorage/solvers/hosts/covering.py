@@ -6,6 +6,7 @@ times otherwise (Theorem 5.3).
 """
 
 import math
+from itertools import islice
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -20,6 +21,9 @@ from moorage.state.hosts import HeldVm, Host, HostsLedger
 
 _NARROW = HOST // 4
 _ROUNDING = HOST // 10**6  # of a forecast that was written with few decimals
+_MOST_MOMENTS = 1024
+_BURST_VMS = 512
+_BURST_CELLS = 32_768  # moments times copies
 
 
 class Covering(PartitionedPolicy):
@@ -29,7 +33,7 @@ class Covering(PartitionedPolicy):
 
     def __init__(self, ledger: HostsLedger, settings: Settings) -> None:
         super().__init__(ledger, settings)
-        self.copies = HostSets(ledger)
+        self.copies = HostSets(ledger, self._consent)
         self._curve = LoadCurve(ledger.forecast)
         # The extremes so far. They are equal while sizes are uniform.
         self._smallest, self._largest = HOST, 0
@@ -50,9 +54,17 @@ class Covering(PartitionedPolicy):
             return None
         else:
             stride, threshold = HOST // 2 - min(largest, _NARROW), HOST // 2 + _ROUNDING
-        outlook = self._curve.during(now_s, now_s + (vm.lifetime or 0.0))
+        outlook = self._curve.during(now_s, now_s + (vm.lifetime or 0.0), self._moments(vm, now_s))
         outlook = outlook or self._covers.unchanging(weight)
         return self._covers.first_to_accept(outlook, stride, threshold)
+
+    def _moments(self, vm: Vm, now_s: float) -> int:
+        """How many to examine: fewer deep in a burst, or a large batch would take minutes."""
+        live = self.ledger.live
+        earlier = next(islice(reversed(live.values()), _BURST_VMS + (vm.id in live), None), None)
+        if earlier is None or earlier.since_s < now_s:
+            return _MOST_MOMENTS
+        return min(_MOST_MOMENTS, _BURST_CELLS // self._covers.copies + 1)
 
     def busy_host(self, vm: Vm, now_s: float) -> Host | None:
         copy = self._copy_for(vm, now_s)

@@ -3,6 +3,7 @@
 import math
 from array import array
 from bisect import bisect_left
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from moorage.events.hosts import Forecast
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 Floats: TypeAlias = "np.typing.NDArray[np.float64]"
 
 _CELLS_AT_ONCE = 16_384
-_MOST_MOMENTS = 1024
+_REMEMBERED_SPANS = 20
 
 
 class Member(NamedTuple):
@@ -39,8 +40,9 @@ class LoadCurve:
         self._step_s = (forecast and forecast.step) or 1.0
         # No pool is this large, and sums must stay where floats hold whole numbers.
         self._weights = np.minimum((forecast and forecast.load) or [], 1e5) * HOST
+        self._lows_from = lru_cache(_REMEMBERED_SPANS)(partial(_new_lows, self._weights))
 
-    def during(self, start_s: float, end_s: float) -> Outlook | None:
+    def during(self, start_s: float, end_s: float, most_moments: int) -> Outlook | None:
         """None where the forecast does not cover the start. Later steps it lacks are ignored."""
         import numpy as np
 
@@ -48,12 +50,21 @@ class LoadCurve:
         if not 0 <= first < len(self._weights):
             return None
         last = min(math.ceil((end_s - self._start_s) / self._step_s), len(self._weights))
-        weights = self._weights[first : max(last, first + 1)]
-        # The load already placed only falls with time, so a step matters only if it is a new low.
-        lows = np.flatnonzero(np.diff(np.minimum.accumulate(weights), prepend=np.inf))
-        lows = lows[:: -math.ceil(len(lows) / _MOST_MOMENTS)][::-1]
+        steps = max(last - first, 1)
+        # Spans are powers of two, so that the VMs of one step share a few scans of the forecast.
+        lows = self._lows_from(first, 1 << (steps - 1).bit_length())
+        lows = lows[: np.searchsorted(lows, steps)]
+        lows = lows[:: -math.ceil(len(lows) / most_moments)][::-1]
         times_s = np.maximum(self._start_s + (first + lows) * self._step_s, start_s)
-        return Outlook(times_s, weights[lows])
+        return Outlook(times_s, self._weights[first + lows])
+
+
+def _new_lows(weights: Floats, first: int, steps: int) -> "np.typing.NDArray[np.intp]":
+    """The load already placed only falls with time, so a step matters only if it is a new low."""
+    import numpy as np
+
+    lowest = np.minimum.accumulate(weights[first : first + steps])
+    return np.flatnonzero(np.diff(lowest, prepend=np.inf))
 
 
 class Covers:
@@ -61,6 +72,10 @@ class Covers:
         self._members = sorted(members)
         self._columns = [array("d", (m[field] for m in self._members)) for field in range(3)]
         self._weight = sum(member.weight for member in members)
+
+    @property
+    def copies(self) -> int:
+        return self._members[-1].copy + 1 if self._members else 1
 
     def add(self, member: Member) -> None:
         at = bisect_left(self._members, member)
@@ -99,10 +114,9 @@ class Covers:
             return ending[:, :0:-1].cumsum(1, np.float64)[:, ::-1].cumsum(0)
 
         unrejected = outlook.weights - loads(1, moments_alive, slice(None))[0]
-        last_copy = self._members[-1].copy if self._members else 0
         copy = counted = 0
         while True:
-            rows = max(1, min(_CELLS_AT_ONCE // width, last_copy + 1 - copy))
+            rows = max(1, min(_CELLS_AT_ONCE // width, self.copies - copy))
             block = slice(counted, bisect_left(self._members, (copy + rows,), counted))
             row_of = np.maximum(copies[block] - copy, 0).astype(np.intp)
             table = unrejected + loads(rows, row_of * width + moments_alive[block], block)

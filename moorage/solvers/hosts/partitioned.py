@@ -5,6 +5,7 @@ from typing import Any
 
 from moorage.events.base import Event
 from moorage.events.hosts import OnHost, Vm
+from moorage.solvers.hosts.consent import Consent
 from moorage.solvers.hosts.idle import IdleHosts
 from moorage.solvers.policy import Policy
 from moorage.state.hosts import HeldVm, Host, HostsLedger
@@ -13,14 +14,17 @@ from moorage.state.hosts import HeldVm, Host, HostsLedger
 class HostSets:
     """Numbered sets of busy hosts, each filled by first fit (Algorithm 7)."""
 
-    def __init__(self, ledger: HostsLedger) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: HostsLedger, consent: Consent) -> None:
+        self._ledger, self._consent = ledger, consent
         self.number_of: dict[str, int] = {}  # by host, in order of opening
         self._members: dict[int, dict[str, Host]] = {}
 
     def first_fit(self, number: int, vm: Vm) -> Host | None:
+        hosts = self._members.get(number, {}).values()
+        if vm.group is not None:
+            return next(filter(self._consent.test_for(self._ledger, vm), hosts), None)
         need, holds = self._ledger.shape(vm).vector, self._ledger.space.holds
-        for host in self._members.get(number, {}).values():
+        for host in hosts:
             if holds(host.free, need) and self._ledger.allows(host, vm):
                 return host
         return None
@@ -52,6 +56,7 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
     def __init__(self, ledger: HostsLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
         self._idle = IdleHosts(ledger)
+        self._consent = Consent()
         self._space = ledger.space
 
     @abstractmethod
@@ -80,6 +85,8 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
 
     def released(self, held: HeldVm) -> None:
         name = held.placement["host"]
+        if held.arrival.group is not None:
+            self._consent.clear()
         if name in self.ledger.hosts:
             self._idle.update(self.ledger.hosts[name])
         self.departed(held, name not in self.ledger.busy)
