@@ -3,7 +3,7 @@ from statistics import mean
 
 import pytest
 
-from moorage.solvers.servers import KIND
+from moorage.solvers.servers import KIND, vacancies
 from tests.servers.support import (
     app,
     batch,
@@ -24,6 +24,12 @@ def placements(events, policy=None):
 def test_first_fit_takes_pairs_in_order_of_name():
     expected = [["s0", "s1"], ["s0", "s2"], ["s1", "s2"], ["s0", "s3"]]
     assert placements([pool(100), *singly([1] * 4)], "first-fit") == expected
+
+
+def test_first_fit_sorts_only_so_many_servers(monkeypatch):
+    monkeypatch.setattr(vacancies, "_MAX_SERVERS", 4)
+    *_, small = placements([pool(100), *singly([70, 70, 60, 60, 1])], "first-fit")
+    assert small == ["s4", "s6"]
 
 
 @pytest.mark.parametrize(("size", "copies"), [(600, 1), (500, 2), (100, 2), (20, 3), (0, 4)])

@@ -21,11 +21,12 @@ class FirstFit(SetPolicy):
     def place_one(self, size: int) -> ServerSet:
         ledger = self.ledger
         copies = ledger.census.shared_copies
-        by_name = sorted(ledger.with_room(size), key=natural_order)
+        servers = emptiest(ledger, size)
+        by_name = sorted(servers, key=natural_order)
         return (
             first_vacant(ledger, by_name, copies, _BY_NAME)
             # The search by name may have stopped at its work limit, short of the newest servers.
-            or first_vacant(ledger, emptiest(ledger, size), copies)
+            or first_vacant(ledger, servers, copies)
             or with_new_servers(ledger, by_name, copies)
         )
 
