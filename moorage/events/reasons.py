@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from enum import StrEnum
+from itertools import islice
 from typing import Any
 
 
@@ -73,7 +74,7 @@ class InvalidEvent(Exception):
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A hint to append to a message about an unknown name; empty when nothing is near."""
-    candidates = list(known)
     # Matching is slow, and a stream may hold millions of bad events.
+    candidates = list(islice(known, 201))
     nearest = get_close_matches(name[:64], candidates, n=1) if len(candidates) <= 200 else []
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
