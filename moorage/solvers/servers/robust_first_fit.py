@@ -4,10 +4,11 @@ It uses at most twice the servers of the best assignment that gives every app th
 copies (Theorem 3), and at least 1.813 times as many on some inputs (Theorem 4).
 """
 
-from bisect import insort
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
-from itertools import combinations, filterfalse
+from itertools import combinations, filterfalse, islice
+
+from sortedcontainers import SortedList
 
 from moorage.solvers.servers.exact import Assignment, copy_counts, count_servers
 from moorage.state.servers.bound import ideal_servers, sperner_servers
@@ -25,7 +26,7 @@ def robust_first_fit(sizes: Sequence[int], capacity: int, replicas: int = 1) -> 
     for fewest_possible, copies in hopes:
         if best and fewest_possible >= count_servers(best):
             break
-        servers = _Servers(sperner_servers(apps, replicas), capacity, copies)
+        servers = _Servers(sperner_servers(apps, replicas), capacity, copies, apps)
         sets = {app: servers.assign(sizes[app]) for app in largest_first}
         assignment = [sets[app] for app in range(apps)]
         best = min(best or assignment, assignment, key=count_servers)
@@ -35,10 +36,11 @@ def robust_first_fit(sizes: Sequence[int], capacity: int, replicas: int = 1) -> 
 class _Servers:
     """Steps 4 to 12, for sizes that never grow."""
 
-    def __init__(self, count: int, capacity: int, copies: int) -> None:
+    def __init__(self, count: int, capacity: int, copies: int, apps: int) -> None:
         self._capacity, self._copies = capacity, copies
+        self._reach = copies + apps  # so many of S give every app a set by the last member alone
         self._room = [capacity] * count
-        self._fitting = list(range(count))  # the paper's S
+        self._fitting = SortedList(range(count))  # the paper's S
         self._too_full: list[tuple[int, int]] = []  # a heap of (-room, server)
         self._taken: set[tuple[int, ...]] = set()
         # While S stays the same, the search goes on from where it stopped.
@@ -60,11 +62,11 @@ class _Servers:
         return chosen
 
     def _admit(self, server: int) -> None:
-        insort(self._fitting, server)
+        self._fitting.add(server)
         self._search = None
 
     def _first_available(self) -> tuple[int, ...] | None:
         if self._search is None:
-            in_order = combinations(self._fitting, self._copies)
+            in_order = combinations(islice(self._fitting, self._reach), self._copies)
             self._search = filterfalse(self._taken.__contains__, in_order)
         return next(self._search, None)
