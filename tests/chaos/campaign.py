@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from random import Random
 
-from tests.chaos.faults import FAMILIES, lose_broker
+from tests.chaos.faults import BROKER_FAULTS, FAMILIES
 from tests.chaos.rig import Rig
 from tests.support.broker import Cluster
 
@@ -32,7 +32,7 @@ def run(cluster, prefix, directory, seed, faults):
 def schedule(rng):
     """Every fault, over and over, each time in a new order."""
     every = [fault for family in FAMILIES for fault in family.items()]
-    every += [("lose a broker", lose_broker)] * 4
+    every += [*BROKER_FAULTS.items()] * 2
     while True:
         yield from rng.sample(every, len(every))
 

@@ -99,15 +99,27 @@ def hand_over(rig, rng):
     rig.remove(leaver)
 
 
-def lose_broker(rig, rng):
-    """Kill the leader of a shard's decisions. In a cluster, work must go on without it."""
+def lose_leader(rig, rng):
     with rig.cluster.admin() as admin:
         (topic,) = admin.describe_topics([f"{rig.prefix}.decisions"])
-    leader = rng.choice(topic["partitions"])["leader_id"]
-    rig.cluster.nodes[leader].kill()
+    _lose_broker(rig, rng, rng.choice(topic["partitions"])["leader_id"])
+
+
+def lose_coordinator(rig, rng):
+    with rig.cluster.admin() as admin:
+        admin.describe_groups([rig.prefix])
+        (coordinator,) = admin._manager.cluster._coordinators.values()
+    _lose_broker(rig, rng, coordinator)
+
+
+def _lose_broker(rig, rng, number):
+    """In a cluster, both work and recovery must go on without it."""
+    rig.cluster.nodes[number].kill()
     if rig.cluster.size > 1:
         rig.settle()
-    rig.cluster.start(leader)
+        unknown_outcome(_END, "before", "fail", rig, rng)
+        rig.settle()
+    rig.cluster.start(number)
 
     def in_sync():
         with suppress(KafkaError), rig.cluster.admin() as admin:
@@ -141,3 +153,4 @@ FAMILIES = [
     {"change the default policy": change_default_policy},
     {"hand over on SIGTERM": hand_over},
 ]
+BROKER_FAULTS = {"lose a leader": lose_leader, "lose the group's coordinator": lose_coordinator}

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from tests.chaos.campaign import run
-from tests.chaos.faults import FAMILIES, lose_broker
+from tests.chaos.faults import BROKER_FAULTS, FAMILIES
 from tests.support.broker import Cluster, has_jars
 from tests.support.needs import need
 
@@ -17,8 +17,8 @@ def test_a_fault_of_each_family_changes_no_decision(broker, prefix, tmp_path, se
     assert run(broker, prefix, tmp_path, seed, faults) > 0
 
 
-@pytest.mark.parametrize("brokers", [1, 3])
-def test_losing_a_broker_changes_no_decision(prefix, tmp_path, brokers):
+@pytest.mark.parametrize(("brokers", "faults"), [(1, 1), (3, 2)])
+def test_losing_a_broker_changes_no_decision(prefix, tmp_path, brokers, faults):
     need(has_jars(), "Java 17 and Maven")
     with Cluster(tmp_path, brokers) as cluster:
-        assert run(cluster, prefix, tmp_path, 0, [("lose a broker", lose_broker)]) > 0
+        assert run(cluster, prefix, tmp_path, 0, [*BROKER_FAULTS.items()][-faults:]) > 0

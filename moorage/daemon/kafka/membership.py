@@ -112,6 +112,8 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         groups = topics.clients.within_timeout(
             "describe the group", lambda: topics.admin.describe_groups([topics.group]), timeout_s
         )
+        if error := groups[topics.group]["error"]:
+            raise LogError(f"cannot describe the group: {error}")
         return list(groups[topics.group]["members"])
 
     def _join(self) -> Any:

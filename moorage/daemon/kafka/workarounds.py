@@ -40,15 +40,18 @@ class PatientAdmin:
 
     def _retry(self, call: Any, *arguments: Any, **options: Any) -> Any:
         deadline_s = time.monotonic() + self._timeout_s
+        cluster = self._admin._manager.cluster
         while True:
+            # It would go on asking the first coordinator and controller it found, dead or alive.
+            cluster._coordinators.clear()
+            self._admin._controller_id = None
             try:
                 return call(*arguments, **options)
             except KafkaError as error:
                 passing = error.retriable or isinstance(error, UnknownBrokerIdError)
                 if not passing or time.monotonic() > deadline_s:
                     raise
-            # It learns of a broker that joined after it only when told to look.
-            self._admin._manager.cluster.request_update()
+            cluster.request_update()  # or it would never learn of a broker that joined after it
             time.sleep(0.2)
 
 
