@@ -2,7 +2,6 @@ import uuid
 
 import pytest
 
-
 pytest.register_assert_rewrite("tests.support.contract", "tests.support.daemon")
 
 

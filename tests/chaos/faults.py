@@ -62,6 +62,16 @@ def rebalance_in_recovery(rig, rng):
     rig.start_daemon()
 
 
+def pause_in_recovery(rig, rng):
+    _crash_between_snapshots(rig)
+    rig.await_obedience(sleeper := rig.start_daemon(order=("apply", "after", "pause")))
+    successor = rig.start_daemon()
+    successor.wait_until(lambda: _serves_all(successor), "the takeover")
+    successor.wait_until(lambda: successor.metric("moorage_commits_total") > 10, "some commits")
+    sleeper.process.send_signal(signal.SIGCONT)
+    sleeper.wait_for_log("shard_lost")
+
+
 def unknown_outcome(step, when, action, rig, rng):
     before = {daemon: len(daemon.logged("shard_interrupted")) for daemon in rig.daemons}
     daemon = _sabotage(rig, rng, step, when, action)
@@ -152,5 +162,6 @@ FAMILIES = [
     {"expire the group's offsets": expire_offsets},
     {"change the default policy": change_default_policy},
     {"hand over on SIGTERM": hand_over},
+    {"pause in recovery": pause_in_recovery},
 ]
 BROKER_FAULTS = {"lose a leader": lose_leader, "lose the group's coordinator": lose_coordinator}

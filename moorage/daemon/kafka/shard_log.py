@@ -65,8 +65,10 @@ class KafkaLog:
         last: Entry | None = None
         with self._clients.errors("read the log"), closing(self._clients.consumer()) as consumer:
             self._check_same_topic(start)
-            events, _ = self._stretch(self._consumer, self._events, start.events)
+            # Taken in this order, the three agree even if a successor is already committing.
+            committed = self._topics.committed(self._partition)
             decisions, next_decision = self._stretch(consumer, self._decisions, start.decisions)
+            events, _ = self._stretch(self._consumer, self._events, start.events)
             for stored in decisions:
                 decision, event = read_decision(stored.value, stored.offset), next(events, None)
                 if event is None:
@@ -78,7 +80,7 @@ class KafkaLog:
             )
             next_event = reached.events
             # The group's offset may have expired, so it is only ever a cross-check.
-            if (committed := self._topics.committed(self._partition)) > next_event:
+            if committed > next_event:
                 raise RecoveryError(
                     f"events up to offset {committed} were decided, but {self._decisions.topic} "
                     f"has decisions only up to {next_event}: deciding again could move assignments"
