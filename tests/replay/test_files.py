@@ -128,7 +128,7 @@ def test_cut_gzip_data_gives_all_that_it_holds(saved):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(b"{}\n")[:-8] + bytes(8), "log: the gzip data is damaged"),
+        (gzip.compress(b"{}\n", mtime=0)[:-8] + bytes(8), "log: the gzip data is damaged"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
         ("{}\n".encode("utf-16") + b"\x00\xdc{\x00", "line 2: the text is not utf-16-le"),
     ],
