@@ -52,11 +52,12 @@ def _obey(step, when, result=None):
         if (order["step"], order["when"]) == (step, when):
             path.unlink()
             action = order["action"]
+    # Raised in this thread. Sent to the process, a signal could let the step run on meanwhile.
     match action:
         case "kill":
-            os.kill(os.getpid(), signal.SIGKILL)
+            signal.raise_signal(signal.SIGKILL)
         case "pause":
-            os.kill(os.getpid(), signal.SIGSTOP)
+            signal.raise_signal(signal.SIGSTOP)
         case "fail":
             raise KafkaTimeoutError("sabotaged")
         case {"sleep": seconds}:

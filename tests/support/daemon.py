@@ -48,6 +48,7 @@ class Daemon:
             stderr=subprocess.PIPE,
             text=True,
             env=_environment(env),
+            process_group=0,  # a paused member would get the tests' whole group hung up on
         )
         self._reader = Thread(target=self._read_output, daemon=True)
         self._reader.start()
