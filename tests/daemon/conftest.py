@@ -20,6 +20,12 @@ class Site:
     def start(self, *flags, **options):
         return self.launch(*flags, **options).ready()
 
+    def failure(self, *flags):
+        """Why a daemon refuses to run."""
+        daemon = self.launch(*flags)
+        assert daemon.wait() == 1
+        return daemon.logged("daemon_failed")[0]["cause"]
+
     @property
     def client(self):
         """The flags by which `send`, `tail` and `record` reach the log."""

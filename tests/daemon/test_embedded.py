@@ -19,12 +19,6 @@ def alter(tmp_path, *statements):
             connection.execute(statement)
 
 
-def failure(site):
-    daemon = site.launch()
-    assert daemon.wait() == 1
-    return daemon.logged("daemon_failed")[0]["cause"]
-
-
 @pytest.mark.parametrize(
     ("step", "status"), [("commit", "placed"), ("answer", "duplicate"), ("save", "duplicate")]
 )
@@ -81,7 +75,7 @@ def test_a_full_disk_refuses_events_until_there_is_room(embedded):
 
 def test_a_second_daemon_is_kept_off_the_directory(embedded):
     first = embedded.start()
-    assert "another daemon is using" in failure(embedded)
+    assert "another daemon is using" in embedded.failure()
     assert first.post([power_pool()])[0]["status"] == "applied"
 
 
@@ -100,11 +94,11 @@ def test_a_log_that_cannot_be_trusted_is_refused(embedded, tmp_path, statements,
     first.stop()
     alter(tmp_path, *statements)
 
-    assert cause in failure(embedded)
+    assert cause in embedded.failure()
 
 
 def test_a_file_that_is_no_database_is_refused_and_left_alone(embedded, tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "log.sqlite").write_text("precious " * 100)
-    assert "not a database" in failure(embedded)
+    assert "not a database" in embedded.failure()
     assert (tmp_path / "data" / "log.sqlite").read_text() == "precious " * 100

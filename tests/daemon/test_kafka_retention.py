@@ -16,12 +16,6 @@ def expire(broker, topic):
         admin.delete_records({TopicPartition(topic, 0): -1})
 
 
-def failure(site, *flags):
-    daemon = site.launch(*flags)
-    assert daemon.wait() == 1
-    return daemon.logged("daemon_failed")[0]["cause"]
-
-
 @pytest.mark.parametrize("lost", ["events", "decisions"])
 def test_records_lost_before_a_snapshot_stop_the_shard(kafka, broker, prefix, lost):
     first = kafka.start()
@@ -29,7 +23,7 @@ def test_records_lost_before_a_snapshot_stop_the_shard(kafka, broker, prefix, lo
     first.kill()
     expire(broker, f"{prefix}.{lost}")
 
-    assert f"{prefix}.{lost} is needed from offset 0" in failure(kafka)
+    assert f"{prefix}.{lost} is needed from offset 0" in kafka.failure()
 
 
 def test_decisions_that_were_deleted_are_not_made_again(kafka, broker, prefix):
@@ -39,7 +33,7 @@ def test_decisions_that_were_deleted_are_not_made_again(kafka, broker, prefix):
     with broker.admin() as admin:
         admin.delete_topics([f"{prefix}.decisions"])
 
-    assert "deciding again could move assignments" in failure(kafka)
+    assert "deciding again could move assignments" in kafka.failure()
 
 
 def test_an_idle_shard_outlives_the_retention_of_every_topic(kafka, broker, prefix):
@@ -76,7 +70,7 @@ def test_unsafe_topic_settings_are_refused_with_the_fix(
     with broker.admin() as admin:
         admin.alter_configs([ConfigResource("topic", f"{prefix}.{topic}", config)])
 
-    assert advice in failure(kafka)
+    assert advice in kafka.failure()
 
 
 def test_a_lost_layout_is_not_guessed(kafka, broker, prefix):
@@ -85,7 +79,7 @@ def test_a_lost_layout_is_not_guessed(kafka, broker, prefix):
     first.stop()
     expire(broker, f"{prefix}.layout")
 
-    assert "--partitions" in failure(kafka)
+    assert "--partitions" in kafka.failure()
     assert kafka.start("--partitions", 1).post([demand(0)])[0]["status"] == "duplicate"
 
 
@@ -94,7 +88,7 @@ def test_snapshots_of_a_later_release_are_refused(kafka, broker, prefix):
     with closing(KafkaProducer(bootstrap_servers=broker.address)) as producer:
         producer.send(f"{prefix}.snapshots", b"?", key=b'{"format": 2}').get(30)
 
-    assert "has format 2" in failure(kafka)
+    assert "has format 2" in kafka.failure()
 
 
 def test_an_events_topic_made_anew_is_not_taken_for_the_old_one(kafka, broker, prefix):
@@ -105,12 +99,12 @@ def test_an_events_topic_made_anew_is_not_taken_for_the_old_one(kafka, broker, p
         admin.delete_topics([f"{prefix}.events"])
     moorage("send", "-", *kafka.client, stdin=as_lines(map(demand, range(1, 9))))
 
-    assert "is not the topic that the snapshot was made from" in failure(kafka)
+    assert "is not the topic that the snapshot was made from" in kafka.failure()
 
 
 def test_more_shards_than_partitions_are_refused_before_anything_is_fixed(kafka, broker, prefix):
     with broker.admin() as admin:
         admin.create_topics([f"{prefix}.events"])
 
-    assert "a partition for each of 4 shards" in failure(kafka, "--partitions", 4)
+    assert "a partition for each of 4 shards" in kafka.failure("--partitions", 4)
     assert kafka.start().post([power_pool()])[0]["status"] == "applied"

@@ -5,7 +5,6 @@ from fractions import Fraction
 from itertools import combinations, product
 
 from moorage.replay.generate.hall import RoomShape
-from tests.support.contract import strict_engine
 
 SMALL_ROOM = RoomShape(rows=12, ups_capacity=330, pdus=2, pdu_share=0.6)
 
@@ -49,14 +48,6 @@ def upses(capacity, failover_capacity, names="1234"):
 
 def row_for_each_pair(tiles, names="1234"):
     return [row(a + b, (tiles, a, b)) for a, b in combinations(names, 2)]
-
-
-def started(*events):
-    engine = strict_engine()
-    for setup in events:
-        decision = engine.submit(setup)
-        assert decision.status in ("applied", "placed"), decision
-    return engine
 
 
 def random_hall(rng, rows=3, most_groups=3, **fields):

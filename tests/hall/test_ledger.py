@@ -17,10 +17,9 @@ from tests.hall.halls import (
     row,
     row_for_each_pair,
     splits,
-    started,
     upses,
 )
-from tests.support.contract import strict_engine
+from tests.support.contract import started, strict_engine
 
 STAGES = ["space", "cooling", "normal_power", "failover_power"]
 

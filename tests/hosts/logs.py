@@ -6,8 +6,6 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from tests.support.contract import strict_engine
-
 UNITS = 120  # the one resource of the paper's host
 
 
@@ -31,14 +29,6 @@ def vm(name, resources, **fields):
 
 def event(event_type, **fields):
     return {"type": event_type, "pool": "p", **fields}
-
-
-def started(*events):
-    engine = strict_engine()
-    for setup in events:
-        decision = engine.submit(setup)
-        assert decision.status in ("applied", "placed"), decision
-    return engine
 
 
 def host_of(engine, arrival):

@@ -5,8 +5,8 @@ import pytest
 
 from moorage.handlers.engine import registry_of
 from moorage.replay.generate import hosts
-from tests.hosts.logs import elastic, event, fleet, host, host_of, started, vm
-from tests.support.contract import check_contract, strict_engine
+from tests.hosts.logs import elastic, event, fleet, host, host_of, vm
+from tests.support.contract import check_contract, started, strict_engine
 
 
 @cache

@@ -19,9 +19,9 @@ from tests.hosts.logs import (
     load_vector,
     optimum,
     random_jobs,
-    started,
     vm,
 )
+from tests.support.contract import started
 
 PI_6 = 1.7
 seeds = pytest.mark.parametrize("seed", range(4))

@@ -22,10 +22,9 @@ from tests.hosts.logs import (
     job_events,
     load_vector,
     random_jobs,
-    started,
     vm,
 )
-from tests.support.contract import check_contract, decide_all
+from tests.support.contract import check_contract, decide_all, started
 
 UNIFORM, SMALL, MIXED = [[120], [40], [24]], [[3, 7, 12], [10, 30]], [[5, 30, 31, 70, 120]]
 seeds = pytest.mark.parametrize("seed", range(3))

@@ -6,8 +6,8 @@ from moorage.replay.generate import generate
 from moorage.solvers.hosts import idle, indexed
 from moorage.solvers.hosts.auto import RULES
 from moorage.solvers.hosts.index import Order, Rule, plain
-from tests.hosts.logs import elastic, event, host_of, started, vm
-from tests.support.contract import decide_all
+from tests.hosts.logs import elastic, event, host_of, vm
+from tests.support.contract import decide_all, started
 
 RULES_UNDER_TEST = [*RULES.values(), Rule(Order.RANK), Rule(Order.ROOM)]
 

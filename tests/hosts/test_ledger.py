@@ -4,17 +4,8 @@ import pytest
 
 from moorage.events import limits
 from moorage.solvers.hosts import KIND
-from tests.hosts.logs import (
-    elastic,
-    event,
-    fleet,
-    host,
-    host_of,
-    mixed_fleet_log,
-    started,
-    vm,
-)
-from tests.support.contract import decide_all, strict_engine
+from tests.hosts.logs import elastic, event, fleet, host, host_of, mixed_fleet_log, vm
+from tests.support.contract import decide_all, started, strict_engine
 
 every_policy = pytest.mark.parametrize("policy", KIND.policies)
 

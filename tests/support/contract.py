@@ -17,6 +17,14 @@ def strict_engine(**options):
     return Engine(on_error=_raise, **options)
 
 
+def started(*events):
+    engine = strict_engine()
+    for setup in events:
+        decision = engine.submit(setup)
+        assert decision.status in ("applied", "placed"), decision
+    return engine
+
+
 def decide_all(events, policy=None):
     """The engine after the events, and its decisions, which the audit has passed."""
     events = list(events)
