@@ -1,4 +1,4 @@
-"""The manners that all commands share: messages, exit codes, progress and safe text."""
+"""What all commands share: messages, exit codes, progress and safe text."""
 
 import io
 import json
@@ -40,7 +40,7 @@ def echo_json(value: object, *, err: bool = False) -> None:
 
 
 @contextmanager
-def manners() -> Iterator[None]:
+def handle_errors() -> Iterator[None]:
     """Turn what a user can cause into a message and an exit code. `main` runs commands in it."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

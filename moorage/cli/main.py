@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from moorage.cli.console import manners
+from moorage.cli.console import handle_errors
 
 _MODULES = {
     "run": "run",
@@ -35,7 +35,7 @@ class _LazyGroup(click.Group):
         return next(m for m in members if isinstance(m, click.Command) and m.name == cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with manners():
+        with handle_errors():
             return super().invoke(ctx)
 
 

@@ -8,13 +8,13 @@ from threading import Event
 import structlog
 
 from moorage.daemon.embedded.backend import EmbeddedBackend
-from moorage.daemon.fleet import Fleet
 from moorage.daemon.http.app import create_app
 from moorage.daemon.http.server import bind, serving
 from moorage.daemon.kafka.backend import KafkaBackend
 from moorage.daemon.log import Backend, LogError
 from moorage.daemon.output import configure_logging
 from moorage.daemon.settings import Address, DaemonSettings
+from moorage.daemon.shard_manager import ShardManager
 from moorage.state.errors import RecoveryError
 
 _TICK_S = 0.05
@@ -48,15 +48,15 @@ def _run(settings: DaemonSettings, stopping: Event) -> None:
         listener = parts.enter_context(bind(Address.parse(settings.listen)))
         url = f"http://{Address(*listener.getsockname()[:2])}"
         backend = parts.enter_context(closing(_open_backend(settings, url)))
-        fleet = Fleet(backend, settings)
+        manager = ShardManager(backend, settings)
         # Shards stop after HTTP, so that requests under way get their answers.
-        parts.callback(fleet.stop, _STOP_TIMEOUT_S)
-        parts.enter_context(serving(create_app(fleet, settings), listener))
+        parts.callback(manager.stop, _STOP_TIMEOUT_S)
+        parts.enter_context(serving(create_app(manager, settings), listener))
         logger.info("daemon_started", url=url, log=settings.kafka or str(settings.data_dir))
         while not stopping.is_set():
-            fleet.reconcile()
-            if fleet.all_refused():
-                raise RecoveryError("; ".join(fleet.troubles()))
+            manager.reconcile()
+            if manager.all_refused():
+                raise RecoveryError("; ".join(manager.troubles()))
             time.sleep(_TICK_S)
 
 

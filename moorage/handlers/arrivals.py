@@ -8,17 +8,17 @@ from moorage.state.errors import RecoveryError
 
 
 def decide_arrival(pool: Pool, arrival: Arrival, now_s: float) -> Decision:
-    return screen(pool, arrival) or seat(pool, arrival, now_s)
+    return check_duplicate(pool, arrival) or choose_placement(pool, arrival, now_s)
 
 
-def screen(pool: Pool, arrival: Arrival) -> Decision | None:
+def check_duplicate(pool: Pool, arrival: Arrival) -> Decision | None:
     """The decision for a repeat, or None for a new arrival. Raises `InvalidEvent`."""
     ledger = pool.ledger
     if arrival.type != ledger.arrival_type:
         raise pool.wrong_kind(f"{arrival.type!r}; its arrivals are {ledger.arrival_type!r}")
     earlier = ledger.live.get(arrival.id) or pool.released.get(arrival.id)
     if earlier is None:
-        ledger.admit(arrival)
+        ledger.validate(arrival)
         return None
     if earlier.arrival != arrival:
         message = f"id: {arrival.id!r} was already placed, with other content"
@@ -26,14 +26,14 @@ def screen(pool: Pool, arrival: Arrival) -> Decision | None:
     return Decision(arrival.pool, arrival.type, arrival.id, "duplicate", earlier.placement)
 
 
-def seat(pool: Pool, arrival: Arrival, now_s: float) -> Decision:
+def choose_placement(pool: Pool, arrival: Arrival, now_s: float) -> Decision:
     """Take the pin, else the policy's choice, else any place: a rejection means nothing fits."""
     if arrival.pin is not None:
         refusal = pool.ledger.check(arrival, arrival.pin)
         return refused(arrival, refusal) if refusal else placed(arrival, arrival.pin, PIN)
-    placement = pool.advisor.choose(arrival, now_s)
+    placement = pool.runner.choose(arrival, now_s)
     if placement is not None:
-        return placed(arrival, placement, pool.advisor.name)
+        return placed(arrival, placement, pool.runner.name)
     found = pool.ledger.find(arrival)
     if isinstance(found, Reason):
         return refused(arrival, found)

@@ -9,7 +9,13 @@ from moorage.events.decision import Decision
 from moorage.events.encoding import encode
 from moorage.events.reasons import Invalid, InvalidEvent, Rejected, reason
 from moorage.events.union import Batch
-from moorage.handlers.arrivals import apply_arrival, placed, refused, screen, seat
+from moorage.handlers.arrivals import (
+    apply_arrival,
+    check_duplicate,
+    choose_placement,
+    placed,
+    refused,
+)
 from moorage.handlers.pool import Pool
 
 # Room for the offset and the batch's `meta`, which the engine adds later.
@@ -21,15 +27,15 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
         if count > 1:
             message = f"items: {count} of them have the id {item_id!r}"
             raise InvalidEvent(Invalid.CONFLICT, message, field="items")
-    answers = {item.id: answer for item in batch.items if (answer := _screen(pool, item))}
+    answers = {item.id: answer for item in batch.items if (answer := _check_item(pool, item))}
     fresh: list[Arrival] = [item for item in batch.items if item.id not in answers]
     repeated = batch.id in pool.batches
     if repeated:
         answers |= _answer_repeat(pool, batch, fresh, answers)
     else:
-        pool.ledger.admit_batch(fresh)
+        pool.ledger.validate_batch(fresh)
         with pool.trial(now_s):
-            answers |= _seat_all(pool, fresh, now_s)
+            answers |= _place_all(pool, fresh, now_s)
         if batch.atomic:
             answers |= _withdraw_unless_whole(fresh, answers)
     for item in batch.items:
@@ -44,14 +50,14 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
     return decision
 
 
-def _screen(pool: Pool, item: Arrival) -> Decision | None:
+def _check_item(pool: Pool, item: Arrival) -> Decision | None:
     try:
-        return screen(pool, item)
+        return check_duplicate(pool, item)
     except InvalidEvent as invalid:
         return refused(item, invalid.reason)
 
 
-def _seat_all(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
+def _place_all(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
     """Pins first, then the policy's joint plan, then one by one whatever is left."""
     answers: dict[str, Decision] = {}
 
@@ -62,14 +68,14 @@ def _seat_all(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, De
 
     for arrival in arrivals:
         if arrival.pin is not None:
-            take(arrival, seat(pool, arrival, now_s))
+            take(arrival, choose_placement(pool, arrival, now_s))
     unpinned = [arrival for arrival in arrivals if arrival.pin is None]
-    for arrival, placement in pool.advisor.plan(unpinned, now_s) if unpinned else ():
-        if pool.advisor.verified(arrival, placement) is not None:
-            take(arrival, placed(arrival, placement, pool.advisor.name))
+    for arrival, placement in pool.runner.plan(unpinned, now_s) if unpinned else ():
+        if pool.runner.verified(arrival, placement) is not None:
+            take(arrival, placed(arrival, placement, pool.runner.name))
     for arrival in unpinned:
         if arrival.id not in answers:
-            take(arrival, seat(pool, arrival, now_s))
+            take(arrival, choose_placement(pool, arrival, now_s))
     return answers
 
 

@@ -32,19 +32,19 @@ def apply_release(pool: Pool, event: Release, decision: Decision, verify: bool) 
 def decide_observe(pool: Pool, event: Observe, now_s: float) -> Decision:
     if event.type not in pool.ledger.also_takes:
         raise pool.wrong_kind("observations")
-    held = pool.ledger.live.get(event.id) or pool.released.get(event.id)
-    if held is not None and held.observed == event.size:
+    allocation = pool.ledger.live.get(event.id) or pool.released.get(event.id)
+    if allocation is not None and allocation.observed == event.size:
         return _acknowledge(event, event.id, repeat=True)
-    if held is None or event.id not in pool.ledger.live:
+    if allocation is None or event.id not in pool.ledger.live:
         raise _unknown_id(event)
-    pool.ledger.admit_observation(held, event.size)
+    pool.ledger.validate_observation(allocation, event.size)
     return _acknowledge(event, event.id)
 
 
 def apply_observe(pool: Pool, event: Observe, decision: Decision, verify: bool) -> None:
     before = pool.ledger.live[event.id]
     after = pool.ledger.observe(before, event.size)
-    pool.advisor.tell(pool.advisor.policy.observed, before, after)
+    pool.runner.notify(pool.runner.policy.observed, before, after)
 
 
 def decide_forecast(pool: Pool, event: Forecast, now_s: float) -> Decision:
@@ -79,7 +79,7 @@ def decide_extend(pool: Pool, event: Extend, now_s: float) -> Decision:
         message = f"missing field {' or '.join(map(repr, sorted(allowed)))}"
         raise InvalidEvent(Invalid.MISSING_FIELD, message, field=min(allowed))
     try:
-        pool.ledger.admit_extension(event)
+        pool.ledger.validate_extension(event)
     except InvalidEvent:
         if event not in pool.extensions:
             raise

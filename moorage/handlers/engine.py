@@ -94,8 +94,8 @@ class Engine:
 
     def placement(self, pool: str, arrival_id: str) -> Placement | None:
         """Where an arrival is, or None if it is not live."""
-        held = self._pools[pool].ledger.live.get(arrival_id)
-        return held.placement if held else None
+        allocation = self._pools[pool].ledger.live.get(arrival_id)
+        return allocation.placement if allocation else None
 
     def snapshot(self) -> bytes:
         """The whole state, versioned and checksummed."""

@@ -11,9 +11,9 @@ from moorage.events.base import Arrival, Declaration, Event, Placement
 from moorage.events.control import Extend
 from moorage.events.hosts import Forecast
 from moorage.events.reasons import Invalid, InvalidEvent
-from moorage.handlers.advisor import Advisor, OnError
+from moorage.handlers.policy_runner import OnError, PolicyRunner
 from moorage.solvers.kind import kind_named
-from moorage.state.ledger import AnyHeld, Report
+from moorage.state.ledger import AnyAllocation, Report
 from moorage.state.snapshot import PoolImage
 
 
@@ -35,13 +35,13 @@ class Pool:
         self.kind = kind_named(declaration.kind)
         self.ledger = self.kind.ledger(declaration)
         self.extensions: list[Extend] = []
-        self.released: OrderedDict[str, AnyHeld] = OrderedDict()
+        self.released: OrderedDict[str, AnyAllocation] = OrderedDict()
         self.batches: OrderedDict[str, str] = OrderedDict()  # id to a digest of its items' ids
         self._on_error = on_error
         self.configure(policy, {})
 
     def configure(self, policy: str, settings: Mapping[str, Any]) -> None:
-        self.advisor = Advisor(self.kind, self.ledger, policy, settings, self._on_error)
+        self.runner = PolicyRunner(self.kind, self.ledger, policy, settings, self._on_error)
 
     def wrong_kind(self, what: str) -> InvalidEvent:
         message = f"{self.name!r} is a {self.declaration.kind} pool, which takes no {what}"
@@ -50,48 +50,48 @@ class Pool:
     def place(self, arrival: Arrival, placement: Placement) -> None:
         if arrival.meta is not None:
             arrival = replace(arrival, meta=None)
-        advisor = self.advisor
-        advisor.tell(advisor.policy.placed, self.ledger.place(arrival, placement))
+        runner = self.runner
+        runner.notify(runner.policy.placed, self.ledger.place(arrival, placement))
 
     def reject(self, arrival: Arrival) -> None:
         self.ledger.note_rejection(arrival)
-        self.advisor.tell(self.advisor.policy.rejected, arrival)
+        self.runner.notify(self.runner.policy.rejected, arrival)
 
     def release(self, arrival_id: str) -> None:
-        held = self.released[arrival_id] = self.ledger.release(arrival_id)
+        allocation = self.released[arrival_id] = self.ledger.release(arrival_id)
         if len(self.released) > limits.REMEMBERED_RELEASES:
             self.released.popitem(last=False)
-        advisor = self.advisor
-        advisor.tell(advisor.policy.released, held)
+        runner = self.runner
+        runner.notify(runner.policy.released, allocation)
 
     def extend(self, extension: Extend) -> None:
         self.ledger.extend(extension)
         self.extensions.append(extension)
 
     def announce(self, event: Event) -> None:
-        self.advisor.tell(self.advisor.policy.changed, event)
+        self.runner.notify(self.runner.policy.changed, event)
 
     @contextmanager
     def trial(self, now_s: float) -> Iterator[None]:
         """Undo, on leaving, what was placed inside, in the policy as in the ledger."""
-        advisor, ledger = self.advisor, self.ledger
-        count, memory = len(ledger.live), advisor.memory()
+        runner, ledger = self.runner, self.ledger
+        count, state = len(ledger.live), runner.dump_state()
         try:
             with ledger.trial():
                 ledger.advance(now_s)
                 try:
                     yield
                 finally:
-                    for held in ledger.placed_since(count):
-                        advisor.tell(advisor.policy.released, ledger.release(held.arrival.id))
+                    for allocation in ledger.placed_since(count):
+                        runner.notify(runner.policy.released, ledger.release(allocation.arrival.id))
         finally:
-            advisor.tell(advisor.policy.recall, memory)
+            runner.notify(runner.policy.load_state, state)
 
     def status(self) -> PoolStatus:
         return PoolStatus(
             pool=self.name,
             kind=self.declaration.kind,
-            policy=self.advisor.name,
+            policy=self.runner.name,
             live=len(self.ledger.live),
             time=self.ledger.now_s,
             **asdict(self.ledger.report()),
@@ -108,10 +108,10 @@ class Pool:
                 "time": ledger.now_s,
                 "drained": sorted(ledger.drained),
                 "batches": list(self.batches.items()),
-                "ledger": ledger.memory(),
-                "policy": self.advisor.name,
-                "settings": self.advisor.settings,
-                "memory": self.advisor.memory(),
+                "ledger": ledger.dump_state(),
+                "policy": self.runner.name,
+                "settings": self.runner.settings,
+                "memory": self.runner.dump_state(),
             },
         )
 
@@ -125,14 +125,14 @@ class Pool:
                 pool.extend(event)
             elif isinstance(event, Forecast):
                 ledger.forecast = event
-        for held in image.live:
-            ledger.reinstate(held)
+        for allocation in image.live:
+            ledger.reinstate(allocation)
         for target in facts["drained"]:
             ledger.set_drained(target, True)
         ledger.now_s = facts["time"]
-        ledger.recall(facts["ledger"])
-        pool.released.update((held.arrival.id, held) for held in image.released)
+        ledger.load_state(facts["ledger"])
+        pool.released.update((allocation.arrival.id, allocation) for allocation in image.released)
         pool.batches.update(facts["batches"])
         pool.configure(facts["policy"], facts["settings"])
-        pool.advisor.tell(pool.advisor.policy.recall, facts["memory"])
+        pool.runner.notify(pool.runner.policy.load_state, facts["memory"])
         return pool

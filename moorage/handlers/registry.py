@@ -7,7 +7,7 @@ from moorage.events.base import Declaration
 from moorage.events.control import Configure
 from moorage.events.decision import Decision, Status
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
-from moorage.handlers.advisor import OnError, read_settings
+from moorage.handlers.policy_runner import OnError, read_settings
 from moorage.handlers.pool import Pool
 from moorage.solvers.kind import KIND_NAMES, Kind, kind_named
 
@@ -37,8 +37,8 @@ class Registry:
                 raise self.unknown(event.pool)
             policy = self._resolve(pool.kind, event)
             repeat = (policy, _settings(event, policy)) == (
-                pool.advisor.name,
-                pool.advisor.settings,
+                pool.runner.name,
+                pool.runner.settings,
             )
         elif pool is None:
             self.check_home(event.pool)
@@ -46,7 +46,7 @@ class Registry:
             kind.ledger(event)  # refuses an impossible layout
             policy, repeat = self._resolve(kind, event), False
         elif event == pool.declaration:
-            policy, repeat = pool.advisor.name, True
+            policy, repeat = pool.runner.name, True
         else:
             message = f"pool: {event.pool!r} was declared differently; use extend or configure"
             raise InvalidEvent(Invalid.CONFLICT, message, field="pool")

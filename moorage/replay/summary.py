@@ -118,7 +118,7 @@ class Tally:
                 PoolSummary(
                     pool=name,
                     kind=pool.declaration.kind,
-                    policy=pool.advisor.name,
+                    policy=pool.runner.name,
                     counts={status: counts[name][status] for status in STATUSES},
                     fallbacks=fallbacks[name],
                     objective=report.objective,

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from pydantic import BaseModel, ConfigDict
 
 from moorage.events.base import Event
-from moorage.state.ledger import A, AnyLedger, Held, P
+from moorage.state.ledger import A, Allocation, AnyLedger, P
 
 L = TypeVar("L", bound=AnyLedger)
 
@@ -24,7 +24,7 @@ class Policy(ABC, Generic[L, A, P]):
     `choose` and `plan` must change nothing that affects a later choice: recovery applies published
     decisions without calling them, and a dry run calls them without applying anything. State
     advances only in the hooks, which run after the ledger has changed, whoever chose the placement.
-    That state either follows from the ledger, like an index, or is covered by `memory()`.
+    That state either follows from the ledger, like an index, or is covered by `dump_state()`.
     """
 
     Settings: ClassVar[type[PolicySettings]] = PolicySettings
@@ -40,26 +40,26 @@ class Policy(ABC, Generic[L, A, P]):
         """Placements for a batch that hold together. Those left None go to `choose`, in order."""
         return [None] * len(arrivals)
 
-    def placed(self, held: Held[A, P]) -> None:
+    def placed(self, allocation: Allocation[A, P]) -> None:
         """Hook: an arrival was placed."""
 
     def rejected(self, arrival: A) -> None:
         """Hook: nothing fitted an arrival."""
 
-    def released(self, held: Held[A, P]) -> None:
-        """Hook: a placement ended at `ledger.now_s`, or a trial took it back before a `recall`."""
+    def released(self, allocation: Allocation[A, P]) -> None:
+        """Hook: a placement ended at `ledger.now_s`, or a trial took it back."""
 
-    def observed(self, before: Held[A, P], after: Held[A, P]) -> None:
+    def observed(self, before: Allocation[A, P], after: Allocation[A, P]) -> None:
         """Hook: the real size of a placement became known."""
 
     def changed(self, event: Event) -> None:
         """Hook: the pool was drained, undrained or extended, or got a forecast."""
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         """A JSON copy of what the policy has learnt. It is stored in snapshots."""
 
-    def recall(self, memory: Any) -> None:
-        """Go back to an earlier `memory()`. The ledger is as it was then."""
+    def load_state(self, state: Any) -> None:
+        """Go back to an earlier `dump_state()`. The ledger is as it was then."""
 
 
 AnyPolicy = Policy[Any, Any, Any]

@@ -12,20 +12,20 @@ from random import Random
 from typing import Any
 
 from moorage.solvers.policy import L, Policy
-from moorage.state.ledger import A, Held, P
+from moorage.state.ledger import A, Allocation, P
 
 REMEMBERED_ARRIVALS = 500
 
 Sketch = list[Any]  # what an arrival asked for, as JSON; never mutated
 
 
-class Remembering(Policy[L, A, P]):
+class HistoryPolicy(Policy[L, A, P]):
     """A policy that keeps sketches of the latest arrivals, whether or not they fitted."""
 
     def __init__(self, ledger: L, settings: Any) -> None:
         super().__init__(ledger, settings)
         latest = ledger.placed_since(max(0, len(ledger.live) - REMEMBERED_ARRIVALS))
-        sketches = (self.sketch(held.arrival) for held in reversed(latest))
+        sketches = (self.sketch(allocation.arrival) for allocation in reversed(latest))
         self.seen = deque(sketches, maxlen=REMEMBERED_ARRIVALS)
 
     @abstractmethod
@@ -35,20 +35,20 @@ class Remembering(Policy[L, A, P]):
         """A source that a dry run, a replay and a recovery all seed alike."""
         return Random(f"{len(self.ledger.live)}/{arrivals[0].id}")
 
-    def placed(self, held: Held[A, P]) -> None:
-        self.seen.append(self.sketch(held.arrival))
+    def placed(self, allocation: Allocation[A, P]) -> None:
+        self.seen.append(self.sketch(allocation.arrival))
 
     def rejected(self, arrival: A) -> None:
         self.seen.append(self.sketch(arrival))
 
-    def memory(self) -> list[Sketch]:
+    def dump_state(self) -> list[Sketch]:
         return list(self.seen)
 
-    def recall(self, memory: list[Sketch]) -> None:
-        self.seen = deque(memory, maxlen=REMEMBERED_ARRIVALS)
+    def load_state(self, state: list[Sketch]) -> None:
+        self.seen = deque(state, maxlen=REMEMBERED_ARRIVALS)
 
 
-class SampleAndResolve(Remembering[L, A, P]):
+class SampleAndResolve(HistoryPolicy[L, A, P]):
     """Real arrivals come first: they are placed alone, and the sample may only rearrange them."""
 
     @abstractmethod

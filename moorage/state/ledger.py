@@ -17,7 +17,7 @@ A = TypeVar("A", bound=Arrival)
 P = TypeVar("P", bound=Placement)
 
 
-class Held(NamedTuple, Generic[A, P]):
+class Allocation(NamedTuple, Generic[A, P]):
     """A live placement."""
 
     arrival: A
@@ -42,7 +42,7 @@ class Ledger(ABC, Generic[A, P]):
     """The placements of one pool. A subclass is built from its kind's declaration.
 
     All that a subclass keeps must follow, exactly, from the declaration, the extensions, `live`,
-    `drained` and `memory()`. A snapshot stores only those, and a trial undoes only those.
+    `drained` and `dump_state()`. A snapshot stores only those, and a trial undoes only those.
     """
 
     arrival_type: ClassVar[str]
@@ -50,23 +50,23 @@ class Ledger(ABC, Generic[A, P]):
     also_takes: ClassVar[frozenset[str]] = frozenset()  # "observe", "forecast"
 
     def __init__(self) -> None:
-        self.live: dict[str, Held[A, P]] = {}
+        self.live: dict[str, Allocation[A, P]] = {}
         self.drained: set[str] = set()
         self.forecast: Forecast | None = None
         self.now_s = 0.0
 
     # Questions, which change nothing.
 
-    def admit(self, arrival: A) -> None:
+    def validate(self, arrival: A) -> None:
         """Raise `InvalidEvent` if the arrival makes no sense in this pool."""
 
-    def admit_batch(self, arrivals: Sequence[A]) -> None:
+    def validate_batch(self, arrivals: Sequence[A]) -> None:
         """Raise `InvalidEvent` if placing these together would hold the shard up for too long."""
 
-    def admit_observation(self, held: Held[A, P], size: Observation) -> None:
+    def validate_observation(self, allocation: Allocation[A, P], size: Observation) -> None:
         """Raise `InvalidEvent` if the size is not one that this placement could have."""
 
-    def admit_extension(self, extension: Extend) -> None:
+    def validate_extension(self, extension: Extend) -> None:
         """Raise `InvalidEvent` if the pool cannot grow in this way."""
 
     @abstractmethod
@@ -94,29 +94,29 @@ class Ledger(ABC, Generic[A, P]):
     def advance(self, now_s: float) -> None:
         self.now_s = now_s
 
-    def place(self, arrival: A, placement: P) -> Held[A, P]:
-        held = self.live[arrival.id] = Held(arrival, placement, self.now_s)
+    def place(self, arrival: A, placement: P) -> Allocation[A, P]:
+        allocation = self.live[arrival.id] = Allocation(arrival, placement, self.now_s)
         try:
-            self._add(held)
+            self._add(allocation)
         except Exception as error:
             raise _damaged(error) from error
-        return held
+        return allocation
 
-    def reinstate(self, held: Held[A, P]) -> None:
-        self.live[held.arrival.id] = held
-        self._add(held)
+    def reinstate(self, allocation: Allocation[A, P]) -> None:
+        self.live[allocation.arrival.id] = allocation
+        self._add(allocation)
 
-    def release(self, arrival_id: str) -> Held[A, P]:
-        held = self.live.pop(arrival_id)
+    def release(self, arrival_id: str) -> Allocation[A, P]:
+        allocation = self.live.pop(arrival_id)
         try:
-            self._remove(held)
+            self._remove(allocation)
         except Exception as error:
             raise _damaged(error) from error
-        return held
+        return allocation
 
-    def observe(self, held: Held[A, P], size: Observation) -> Held[A, P]:
-        observed = held._replace(observed=size)
-        self._remove(held)
+    def observe(self, allocation: Allocation[A, P], size: Observation) -> Allocation[A, P]:
+        observed = allocation._replace(observed=size)
+        self._remove(allocation)
         self.reinstate(observed)
         return observed
 
@@ -133,34 +133,34 @@ class Ledger(ABC, Generic[A, P]):
         """Add the capacity named by the fields in `extends_with`."""
 
     @abstractmethod
-    def _add(self, held: Held[A, P]) -> None: ...
+    def _add(self, allocation: Allocation[A, P]) -> None: ...
 
     @abstractmethod
-    def _remove(self, held: Held[A, P]) -> None: ...
+    def _remove(self, allocation: Allocation[A, P]) -> None: ...
 
     # History.
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         """A small JSON copy of what `live` cannot tell, such as running totals. It is stored."""
 
-    def recall(self, memory: Any) -> None:
-        """Go back to an earlier `memory()`, after `live` has been put as it was then."""
+    def load_state(self, state: Any) -> None:
+        """Go back to an earlier `dump_state()`, after `live` has been put as it was then."""
 
-    def placed_since(self, count: int) -> list[Held[A, P]]:
+    def placed_since(self, count: int) -> list[Allocation[A, P]]:
         """The placements made since there were `count`, newest first."""
         return list(islice(reversed(self.live.values()), len(self.live) - count))
 
     @contextmanager
     def trial(self) -> Iterator[None]:
         """Undo, on leaving, what was placed inside. Nothing older may be released inside."""
-        count, now_s, memory = len(self.live), self.now_s, self.memory()
+        count, now_s, state = len(self.live), self.now_s, self.dump_state()
         try:
             yield
         finally:
-            for held in self.placed_since(count):
-                self.release(held.arrival.id)
+            for allocation in self.placed_since(count):
+                self.release(allocation.arrival.id)
             self.now_s = now_s
-            self.recall(memory)
+            self.load_state(state)
 
 
 def _damaged(error: Exception) -> Exception:
@@ -168,4 +168,4 @@ def _damaged(error: Exception) -> Exception:
 
 
 AnyLedger = Ledger[Any, Any]
-AnyHeld = Held[Any, Any]
+AnyAllocation = Allocation[Any, Any]

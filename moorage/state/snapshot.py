@@ -21,7 +21,7 @@ from moorage.events.encoding import encode
 from moorage.events.parsing import EVENT, dump_event
 from moorage.events.union import AnyArrival
 from moorage.state.errors import RecoveryError
-from moorage.state.ledger import AnyHeld, Held
+from moorage.state.ledger import Allocation, AnyAllocation
 
 FORMAT = 1
 _MAGIC = "moorage-snapshot"
@@ -46,8 +46,8 @@ class PoolImage:
     """A pool at one moment. It shares nothing that changes, so any thread may encode it."""
 
     setup: Sequence[Event]  # the declaration, then extensions and the current forecast
-    live: Sequence[AnyHeld]
-    released: Sequence[AnyHeld]
+    live: Sequence[AnyAllocation]
+    released: Sequence[AnyAllocation]
     facts: dict[str, Any]  # plain JSON: clock, drains, policy, memories
 
 
@@ -114,8 +114,8 @@ def _read_pool(lines: Iterator[bytes]) -> PoolImage:
     )
 
 
-def _read_placements(lines: Iterator[bytes], count: int) -> list[AnyHeld]:
-    placements: list[AnyHeld] = []
+def _read_placements(lines: Iterator[bytes], count: int) -> list[AnyAllocation]:
+    placements: list[AnyAllocation] = []
     while len(placements) < count:
-        placements += map(Held._make, _CHUNK.validate_json(next(lines)))
+        placements += map(Allocation._make, _CHUNK.validate_json(next(lines)))
     return placements

@@ -2,7 +2,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from moorage.cli.console import manners
+from moorage.cli.console import handle_errors
 from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.settings import DaemonSettings
 
@@ -14,7 +14,7 @@ def read(*flags, env=None):
     @click.command()
     @settings_options(DaemonSettings)
     def command(**options):
-        with manners():
+        with handle_errors():
             found.append(read_settings(DaemonSettings, options))
 
     result = CliRunner().invoke(command, list(map(str, flags)), env=env, catch_exceptions=False)

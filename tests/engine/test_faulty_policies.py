@@ -36,15 +36,15 @@ class ShortPlanner(Stubborn):
 
 
 class BadLearner(Stubborn):
-    def placed(self, held):
+    def placed(self, allocation):
         raise KeyError
 
-    def recall(self, memory):
+    def load_state(self, state):
         raise KeyError
 
 
 class Amnesiac(Stubborn):
-    def memory(self):
+    def dump_state(self):
         raise KeyError
 
 
@@ -76,7 +76,7 @@ def test_the_ledger_covers_for(policy, monkeypatch):
 def test_a_fault_in_a_ledger_is_answered_and_reported(monkeypatch):
     engine = Engine()
     engine.submit(power_pool())
-    monkeypatch.setattr(KIND.ledger, "admit", lambda *_: 1 / 0)
+    monkeypatch.setattr(KIND.ledger, "validate", lambda *_: 1 / 0)
 
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
         decision = engine.submit(demand(0))

@@ -28,7 +28,9 @@ def outcome(events, policy="auto"):
     for line in events:
         engine.submit(line)
     status = engine.status("p")
-    return status.value / status.bound - 1, registry_of(engine).pools["p"].advisor.policy.memory()
+    return status.value / status.bound - 1, registry_of(engine).pools[
+        "p"
+    ].runner.policy.dump_state()
 
 
 @cache

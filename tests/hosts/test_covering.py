@@ -40,7 +40,7 @@ def run(sizes, seed, told=True):
         decisions.append(decision := engine.submit(line))
         if line["type"] == "vm":
             assert decision.policy == "covering"
-            policy = registry_of(engine).pools["p"].advisor.policy
+            policy = registry_of(engine).pools["p"].runner.policy
             copies[int(line["id"])] = policy.copies.number_of.get(decision.placement["host"])
     return jobs, [copies[n] for n in range(len(jobs))], busy_hosts(jobs, decisions)
 
@@ -133,9 +133,9 @@ def test_vms_of_one_step_share_a_few_scans_of_the_forecast(monkeypatch):
     curve = covers.LoadCurve(Forecast(type="forecast", pool="p", start=0, step=1, load=load))
     for end in range(6, 300):
         lows = [t for t in range(5, end) if load[t] < min(load[5:t], default=math.inf)]
-        outlook = curve.during(5, end, 1024)
-        assert outlook.times_s.tolist() == lows
-        assert outlook.weights.tolist() == [load[t] * HOST for t in lows]
+        predicted = curve.during(5, end, 1024)
+        assert predicted.times_s.tolist() == lows
+        assert predicted.weights.tolist() == [load[t] * HOST for t in lows]
     assert len(scans) == 10
 
 
@@ -144,9 +144,9 @@ def test_deep_in_a_burst_fewer_moments_are_examined(monkeypatch):
     monkeypatch.setattr(covering, "_BURST_CELLS", 20)
     moments, search = [], covers.Covers.first_to_accept
 
-    def counting(self, outlook, *limits):
-        moments.append(len(outlook.times_s))
-        return search(self, outlook, *limits)
+    def counting(self, predicted, *limits):
+        moments.append(len(predicted.times_s))
+        return search(self, predicted, *limits)
 
     monkeypatch.setattr(covers.Covers, "first_to_accept", counting)
     setup = [elastic("covering"), event("forecast", start=0, step=1, load=[*range(100, 0, -1)])]

@@ -25,7 +25,7 @@ def event(kind, **fields):
 
 
 def policy_of(engine):
-    return registry_of(engine).pools["p"].advisor.policy
+    return registry_of(engine).pools["p"].runner.policy
 
 
 def loads(engine):

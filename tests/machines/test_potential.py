@@ -22,7 +22,7 @@ FORMS = ["size", "sizes", "options"]
 
 def started_with(guess, speeds):
     engine, _ = decide_all([farm(speeds)], "potential")
-    policy_of(engine).recall({"guess": guess, "members": 0, "churn": 0})
+    policy_of(engine).load_state({"guess": guess, "members": 0, "churn": 0})
     return engine
 
 
@@ -126,4 +126,4 @@ def test_a_batch_that_doubles_the_guess_leaves_no_trace_when_withdrawn():
     log = [farm([1, 2]), job("a", size=1), event("batch", id="b", items=items, atomic=True)]
     check_contract([*log, job("c", size=1)], "potential")
     before, after = (policy_of(decide_all(some, "potential")[0]) for some in (log[:2], log))
-    assert (before.memory(), before.phase.members) == (after.memory(), after.phase.members)
+    assert (before.dump_state(), before.phase.members) == (after.dump_state(), after.phase.members)

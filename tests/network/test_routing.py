@@ -82,7 +82,7 @@ def test_the_path_lp_is_solved_and_bounds_the_potential(seed):
     # Lemma 2.6: where the LP is feasible, the guess stands and φ at most doubles.
     engine, _ = decide_all([network(links)], "potential")
     policy = policy_of(engine)
-    policy.recall({"guess": threshold / 2, "members": 0, "churn": 0})
+    policy.load_state({"guess": threshold / 2, "members": 0, "churn": 0})
     for arrival in flows:
         engine.submit(arrival)
     assert policy.phase.threshold == threshold

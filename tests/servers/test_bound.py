@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from moorage.state.servers.bound import Census, ideal_servers
+from moorage.state.servers.bound import SizeHistogram, ideal_servers
 from tests.servers.support import app, batch, optimum, paper_sizes, pool, status_after
 
 
@@ -13,7 +13,7 @@ def test_the_bound_never_exceeds_the_optimum(replicas, most_apps):
     for _ in range(60):
         largest = rng.choice([200, 500, 1000])
         sizes = [rng.randint(0, largest) for _ in range(rng.randint(1, most_apps))]
-        bound, best = Census(1000, replicas, sizes).bound(), optimum(sizes, 1000, replicas)
+        bound, best = SizeHistogram(1000, replicas, sizes).bound(), optimum(sizes, 1000, replicas)
         assert bound <= best
         exact += bound == best
     assert exact >= 45
@@ -40,11 +40,11 @@ def test_the_bound_never_exceeds_an_assignment_that_exists(seed):
 def test_the_bound_sees_that_sets_and_room_compete():
     sizes = paper_sizes(Random(0), 150)
     by_room_alone = -(-2 * sum(sizes) // 256)
-    assert Census(256, 1, sizes).bound() >= by_room_alone + 2
+    assert SizeHistogram(256, 1, sizes).bound() >= by_room_alone + 2
 
 
 def test_the_bound_forgets_released_apps():
-    census = Census(100, 1, [7] * 300 + [60] * 9)
+    histogram = SizeHistogram(100, 1, [7] * 300 + [60] * 9)
     for size in [7] * 280 + [60] * 9:
-        census.count(size, -1)
-    assert census.bound() == Census(100, 1, [7] * 20).bound() == 6
+        histogram.count(size, -1)
+    assert histogram.bound() == SizeHistogram(100, 1, [7] * 20).bound() == 6

@@ -13,21 +13,21 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp
 
-from moorage.daemon.fleet import Fleet
 from moorage.daemon.http import events, page, probes, state
 from moorage.daemon.http.guard import Guard, problem
 from moorage.daemon.http.lookup import Refusal
 from moorage.daemon.log import LogError, Unconfirmed
 from moorage.daemon.settings import DaemonSettings
+from moorage.daemon.shard_manager import ShardManager
 from moorage.daemon.view import Unavailable
 from moorage.events.schema import decision_schema, event_schema
 from moorage.state.errors import RecoveryError
 
 
-def create_app(fleet: Fleet, settings: DaemonSettings) -> ASGIApp:
+def create_app(manager: ShardManager, settings: DaemonSettings) -> ASGIApp:
     # FastAPI's own documentation pages load scripts from other sites.
     app = FastAPI(title="Moorage", version=version("moorage"), docs_url=None, redoc_url=None)
-    app.state.fleet = fleet
+    app.state.manager = manager
     app.openapi = cache(partial(_describe_api, app))  # type: ignore[method-assign]
     for routes in (events, state, probes, page):
         app.include_router(routes.router)

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from moorage.daemon.fleet import Fleet
 from moorage.daemon.http import wire
-from moorage.daemon.http.lookup import Refusal, TheFleet, engine_for
+from moorage.daemon.http.lookup import Refusal, TheShards, engine_for
 from moorage.daemon.log import Stream
+from moorage.daemon.shard_manager import ShardManager
 from moorage.events import limits
 from moorage.events.parsing import peek
 
@@ -28,7 +28,7 @@ def _content(schema: str) -> dict[str, Any]:
     openapi_extra={"requestBody": {"required": True, **_content("Event")}},
     responses={200: {"description": "A decision for each event.", **_content("Decision")}},
 )
-async def post_events(request: Request, fleet: TheFleet, dry_run: bool = False) -> Response:
+async def post_events(request: Request, manager: TheShards, dry_run: bool = False) -> Response:
     """Decide one event, or one on each line. The answer comes once the decisions are durable.
 
     A dry run stores nothing, and judges each event alone against the committed state.
@@ -39,9 +39,9 @@ async def post_events(request: Request, fleet: TheFleet, dry_run: bool = False) 
     many = request.headers.get("content-type", "").lower().startswith(wire.NDJSON)
     records = _split(await _read_body(request), many)
     if dry_run:
-        decisions = await run_in_threadpool(_try_out, records, fleet, request)
+        decisions = await run_in_threadpool(_try_out, records, manager, request)
     else:
-        decisions = await run_in_threadpool(fleet.backend.gateway.submit, records)
+        decisions = await run_in_threadpool(manager.backend.gateway.submit, records)
     return Response(_lines(decisions), media_type=wire.NDJSON if many else "application/json")
 
 
@@ -69,10 +69,10 @@ def _too_large(limit: str) -> Refusal:
     return Refusal(413, "too_large", f"{limit} at most; nothing was stored")
 
 
-def _try_out(records: list[bytes], fleet: Fleet, request: Request) -> list[bytes]:
+def _try_out(records: list[bytes], manager: ShardManager, request: Request) -> list[bytes]:
     decisions = []
     for record in records:
-        with engine_for(peek(record).pool, fleet, request) as engine:
+        with engine_for(peek(record).pool, manager, request) as engine:
             decisions.append(engine.decide(record, timestamp=time.time()).to_json())
     return decisions
 
@@ -82,9 +82,9 @@ def _lines(lines: Sequence[bytes]) -> bytes:
 
 
 @router.get("/log/{stream}/bounds")
-def log_bounds(stream: Stream, fleet: TheFleet) -> dict[str, str]:
+def log_bounds(stream: Stream, manager: TheShards) -> dict[str, str]:
     """Cursors for the start and the end of the stored events or decisions."""
-    start, end = fleet.backend.gateway.bounds(stream)
+    start, end = manager.backend.gateway.bounds(stream)
     return {"start": wire.format_cursor(start), "end": wire.format_cursor(end)}
 
 
@@ -93,11 +93,11 @@ def log_bounds(stream: Stream, fleet: TheFleet) -> dict[str, str]:
 )
 def read_log(
     stream: Stream,
-    fleet: TheFleet,
+    manager: TheShards,
     cursor: Annotated[str, Query(pattern=wire.CURSOR_PATTERN)],
     wait_s: Annotated[float, Query(ge=0, le=2)] = 1,
 ) -> Response:
     """A page of stored events or decisions. The `Moorage-Cursor` header leads to the next."""
-    page = fleet.backend.gateway.read(stream, wire.parse_cursor(cursor), wait_s)
+    page = manager.backend.gateway.read(stream, wire.parse_cursor(cursor), wait_s)
     headers = {wire.CURSOR_HEADER: wire.format_cursor(page.cursor)}
     return Response(_lines(page.lines), media_type=wire.NDJSON, headers=headers)

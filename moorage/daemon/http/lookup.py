@@ -6,7 +6,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from moorage.daemon.fleet import Fleet
+from moorage.daemon.shard_manager import ShardManager
 from moorage.daemon.view import Unavailable
 from moorage.handlers.engine import Engine
 
@@ -17,23 +17,23 @@ class Refusal(Exception):
         self.status, self.code, self.headers = status, code, headers
 
 
-async def _fleet(request: Request) -> Fleet:
-    fleet: Fleet = request.app.state.fleet
-    return fleet
+async def _fleet(request: Request) -> ShardManager:
+    manager: ShardManager = request.app.state.manager
+    return manager
 
 
-TheFleet = Annotated[Fleet, Depends(_fleet)]
+TheShards = Annotated[ShardManager, Depends(_fleet)]
 
 
 @contextmanager
-def engine_for(pool: str | None, fleet: Fleet, request: Request) -> Iterator[Engine]:
+def engine_for(pool: str | None, manager: ShardManager, request: Request) -> Iterator[Engine]:
     """The committed state of the pool's shard. Any shard will do for an event that names none."""
-    partition = fleet.backend.home(pool) if pool else min(fleet.shards, default=0)
-    if shard := fleet.shards.get(partition):
+    partition = manager.backend.home(pool) if pool else min(manager.shards, default=0)
+    if shard := manager.shards.get(partition):
         with shard.view.reading() as engine:
             yield engine
         return
-    if (peer := fleet.backend.peers().get(partition)) is None:
+    if (peer := manager.backend.peers().get(partition)) is None:
         raise Unavailable(f"no daemon holds shard {partition} at the moment")
     query = request.scope["query_string"].decode("latin-1")
     location = peer.rstrip("/") + request.scope["path"] + (f"?{query}" if query else "")

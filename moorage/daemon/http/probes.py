@@ -4,25 +4,27 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from moorage.daemon.http.lookup import TheFleet
+from moorage.daemon.http.lookup import TheShards
 
 router = APIRouter(default_response_class=PlainTextResponse)
 
 
 @router.get("/metrics")
-async def metrics(fleet: TheFleet) -> Response:
+async def metrics(manager: TheShards) -> Response:
     """Prometheus metrics."""
-    return Response(generate_latest(fleet.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(generate_latest(manager.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 @router.get("/healthz")
-async def healthz(fleet: TheFleet) -> Response:
+async def healthz(manager: TheShards) -> Response:
     """Fails only where a restart would help."""
-    return PlainTextResponse("ok\n") if fleet.alive() else PlainTextResponse("a shard died\n", 503)
+    return (
+        PlainTextResponse("ok\n") if manager.alive() else PlainTextResponse("a shard died\n", 503)
+    )
 
 
 @router.get("/readyz")
-async def readyz(fleet: TheFleet) -> Response:
+async def readyz(manager: TheShards) -> Response:
     """Succeeds once every shard held here is serving; otherwise says what is not."""
-    troubles = fleet.troubles()
+    troubles = manager.troubles()
     return PlainTextResponse("\n".join(troubles or ["ok"]) + "\n", 503 if troubles else 200)

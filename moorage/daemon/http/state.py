@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from fastapi import APIRouter, Request, Response
 
-from moorage.daemon.http.lookup import Refusal, TheFleet, engine_for
+from moorage.daemon.http.lookup import Refusal, TheShards, engine_for
 from moorage.daemon.log import LogError
 from moorage.daemon.recent import newest
 from moorage.events.encoding import encode
@@ -26,14 +26,14 @@ def _require_pool(engine: Engine, pool: str) -> None:
 
 
 @router.get("/pools")
-def list_pools(fleet: TheFleet) -> Response:
+def list_pools(manager: TheShards) -> Response:
     """The figures of the pools held here, and the state of every shard, with where it is held."""
     pools: list[dict[str, Any]] = []
     shards: dict[int, dict[str, Any]] = {}
     with suppress(LogError):  # local state is most wanted when the brokers are down
-        for partition, url in fleet.backend.peers().items():
+        for partition, url in manager.backend.peers().items():
             shards[partition] = {"shard": partition, "state": "elsewhere", "url": url}
-    for partition, shard in fleet.shards.items():
+    for partition, shard in manager.shards.items():
         about = {"state": shard.state, "trouble": shard.trouble, "lag": shard.metrics.lag}
         shards[partition] = {"shard": partition, **about}
         pools += [{**asdict(status), "shard": partition} for status in shard.view.current()]
@@ -42,19 +42,19 @@ def list_pools(fleet: TheFleet) -> Response:
 
 
 @router.get("/pools/{pool}")
-def show_pool(pool: str, fleet: TheFleet, request: Request) -> Response:
+def show_pool(pool: str, manager: TheShards, request: Request) -> Response:
     """A pool's figures, and under `state` its parts in the terms of its kind."""
     pool = unquote(pool)
-    with engine_for(pool, fleet, request) as engine:
+    with engine_for(pool, manager, request) as engine:
         _require_pool(engine, pool)
         return _json({**asdict(engine.status(pool)), "state": engine.describe(pool)})
 
 
 @router.get("/pools/{pool}/placements/{id}")
-def show_placement(pool: str, id: str, fleet: TheFleet, request: Request) -> Response:
+def show_placement(pool: str, id: str, manager: TheShards, request: Request) -> Response:
     """Where a live arrival is."""
     pool, arrival_id = unquote(pool), unquote(id)
-    with engine_for(pool, fleet, request) as engine:
+    with engine_for(pool, manager, request) as engine:
         _require_pool(engine, pool)
         placement = engine.placement(pool, arrival_id)
     if placement is None:
@@ -63,9 +63,9 @@ def show_placement(pool: str, id: str, fleet: TheFleet, request: Request) -> Res
 
 
 @router.get("/recent")
-def show_recent(fleet: TheFleet, pool: str | None = None) -> Response:
+def show_recent(manager: TheShards, pool: str | None = None) -> Response:
     """This daemon's latest decisions, and its latest rejected or invalid ones, newest first."""
-    shards = [shard.view.recent for shard in fleet.shards.values()]
+    shards = [shard.view.recent for shard in manager.shards.values()]
     return _json(
         {
             "decisions": newest((recent.decisions for recent in shards), pool),

@@ -5,10 +5,10 @@ from html import escape
 from importlib.resources import files
 
 from moorage.handlers.registry import AUTO
-from moorage.replay.compare.course import Course
 from moorage.replay.compare.plots import Strip, strip_plot
 from moorage.replay.compare.runs import Run
 from moorage.replay.compare.standings import Standings, by_kind, rank
+from moorage.replay.compare.time_series import TimeSeries
 from moorage.replay.wording import counted, ratio_text
 
 _COLOURS = 10  # as in report.css
@@ -101,4 +101,4 @@ def _table(standings: Standings, styles: dict[str, str]) -> str:
 def _plots(runs: Sequence[Run], baseline: str, styles: dict[str, str]) -> str:
     if any(len(run.samples) < 2 for run in runs):
         return '<p class="aside">This pool has too few events to plot.</p>'
-    return f'<div class="plots">{"".join(Course(runs, baseline, styles).plots())}</div>'
+    return f'<div class="plots">{"".join(TimeSeries(runs, baseline, styles).plots())}</div>'

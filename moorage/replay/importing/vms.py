@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import groupby, islice
 
 from moorage.replay.files.errors import warn
+from moorage.replay.importing.active_vms import ActiveVms, release
 from moorage.replay.importing.fields import LABEL, META
-from moorage.replay.importing.lives import Lives, release
 from moorage.replay.importing.numbers import tidy
 from moorage.replay.importing.ordering import Timed, check_sorted, sort_on_disk
 from moorage.replay.importing.row import BadRow, Event, Row
@@ -27,29 +27,29 @@ class VmImport:
     def table(self, true_lifetimes: bool) -> Iterator[Event]:
         """One row for each VM. At equal times, releases come first."""
         rows = self._in_order(lambda row: self._span(row, true_lifetimes))
-        lives = Lives(self.pool, self.sheet.name)
+        active = ActiveVms(self.pool, self.sheet.name)
         ending: list[tuple[float, int, str]] = []
 
         def ended_by(time_s: float) -> Iterator[Event]:
             while ending and ending[0][0] <= time_s:
                 end_s, _, name = heapq.heappop(ending)
-                yield lives.end(end_s, name)
+                yield active.end(end_s, name)
 
         for position, (start_s, line, vm, end_s) in enumerate(rows):
             yield from ended_by(start_s)
-            if vm["id"] in lives.live:
-                cause = f"the VM {vm['id']!r} of line {lives.live[vm['id']][0]} is still running"
+            if vm["id"] in active.live:
+                cause = f"the VM {vm['id']!r} of line {active.live[vm['id']][0]} is still running"
                 self.sheet.refuse(BadRow(self.sheet.name, cause, line))
                 continue
             if end_s is not None:
                 heapq.heappush(ending, (end_s, position, vm["id"]))
-            yield lives.begin(vm, line)
+            yield active.begin(vm, line)
         yield from ended_by(math.inf)
 
     def log(self, creations: Sequence[str], deletions: Sequence[str]) -> Iterator[Event]:
         """One row for each creation or deletion."""
         creates = {word.casefold(): word in creations for word in (*deletions, *creations)}
-        lives, strays = Lives(self.pool, self.sheet.name), 0
+        active, strays = ActiveVms(self.pool, self.sheet.name), 0
         moments = groupby(
             self._in_order(lambda row: self._action(row, creates)), lambda row: row.time_s
         )
@@ -57,15 +57,15 @@ class VmImport:
             early: list[str] = []  # a log written newest first deletes before it creates
             for _, line, event, _ in rows:
                 if event["type"] == "vm":
-                    yield lives.begin(event, line)
-                elif event["id"] in lives.live:
-                    yield lives.end(time_s, event["id"])
+                    yield active.begin(event, line)
+                elif event["id"] in active.live:
+                    yield active.end(time_s, event["id"])
                 else:
                     early.append(event["id"])
             for vm_id in early:
                 # In a pool that exists already, the VM may have come from an earlier import.
-                if vm_id in lives.live or self.host is None:
-                    yield lives.end(time_s, vm_id)
+                if vm_id in active.live or self.host is None:
+                    yield active.end(time_s, vm_id)
                 else:
                     strays += 1
         if strays:

@@ -11,8 +11,8 @@ from moorage.events.decision import Decision
 from moorage.events.parsing import parse_event
 from moorage.events.reasons import Reason, Rejected, reason
 from moorage.events.union import Batch
-from moorage.handlers.advisor import RefusedProposalError
 from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.policy_runner import RefusedProposalError
 from moorage.handlers.pool import Pool
 from moorage.replay.plan.solve import PoolPlan
 from moorage.solvers.policy import Policy

@@ -16,7 +16,7 @@ from moorage.events.union import Batch
 from moorage.handlers.engine import Engine, registry_of
 from moorage.handlers.pool import Pool
 from moorage.solvers.offline import Request
-from moorage.state.ledger import AnyLedger, Held
+from moorage.state.ledger import Allocation, AnyLedger
 
 Occurrence = tuple[int, str]  # an arrival's offset in the log, and its id
 
@@ -96,7 +96,7 @@ class History:
         anywhere = arrival.pin or ledger.find(arrival)
         if not isinstance(anywhere, Reason):
             with suppress(InvalidEvent):
-                ledger.admit_observation(Held(arrival, anywhere, 0.0), observation.size)
+                ledger.validate_observation(Allocation(arrival, anywhere, 0.0), observation.size)
                 self._clock(observation)
                 self._amend(position, observed=observation.size)
 
@@ -105,7 +105,7 @@ class History:
         if arrival.type != ledger.arrival_type:
             return False
         try:
-            ledger.admit(arrival)
+            ledger.validate(arrival)
         except InvalidEvent:
             return False
         return arrival.pin is None or ledger.check(arrival, arrival.pin) is None

@@ -8,7 +8,7 @@ from typing import Any
 from moorage.solvers.balancing.problem import EXCEPTIONAL, Loads, Problem, add_loads
 from moorage.solvers.policy import L, Policy
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import A, Held, P
+from moorage.state.ledger import A, Allocation, P
 
 BASE = 1.5
 _LEAST_GUESS = 1e-30  # below any load that a size and a speed can make
@@ -81,13 +81,13 @@ class GuessAndDouble(Policy[L, A, P]):
     def _doubled(self, phase: Phase, request: Any) -> Phase:
         return Phase(max(2 * phase.guess, self.problem.least_peak(request)))
 
-    def placed(self, held: Held[A, P]) -> None:
-        super().placed(held)
-        request = self.problem.request(held.arrival)
-        while not self._fits(self.phase, request, held.placement):
+    def placed(self, allocation: Allocation[A, P]) -> None:
+        super().placed(allocation)
+        request = self.problem.request(allocation.arrival)
+        while not self._fits(self.phase, request, allocation.placement):
             self.phase = self._doubled(self.phase, request)
-        charge = self.problem.charge(request, held.placement, self.phase.threshold)
-        self.phase.add(held.arrival.id, charge)
+        charge = self.problem.charge(request, allocation.placement, self.phase.threshold)
+        self.phase.add(allocation.arrival.id, charge)
         if self._churn:
             self._churn += 1
             # A review reads every live placement, so it waits until that is cheap for each event.
@@ -95,9 +95,9 @@ class GuessAndDouble(Policy[L, A, P]):
                 self._churn = 0
                 self._review()
 
-    def released(self, held: Held[A, P]) -> None:
-        super().released(held)
-        self.phase.discard(held.arrival.id)
+    def released(self, allocation: Allocation[A, P]) -> None:
+        super().released(allocation)
+        self.phase.discard(allocation.arrival.id)
         self._churn += 1
 
     def _review(self) -> None:
@@ -105,10 +105,10 @@ class GuessAndDouble(Policy[L, A, P]):
         live = self.ledger.live.values()
         means: dict[int, float] = {}
         guess = _LEAST_GUESS
-        for held in live:
-            request = self.problem.request(held.arrival)
-            guess = max(guess, self.problem.peak(request, held.placement) / 2)
-            add_loads(means, self.problem.charge(request, held.placement, inf))
+        for allocation in live:
+            request = self.problem.request(allocation.arrival)
+            guess = max(guess, self.problem.peak(request, allocation.placement) / 2)
+            add_loads(means, self.problem.charge(request, allocation.placement, inf))
         # Below this guess the truncated and exceptional parts cannot both fit.
         guess = max(guess, max(means.values(), default=0.0) / (4 * self.ceiling))
         while 2 * guess <= self.phase.guess:
@@ -118,11 +118,13 @@ class GuessAndDouble(Policy[L, A, P]):
                 return
             guess *= 2
 
-    def _phase_of(self, guess: float, members: Iterable[Held[A, P]]) -> Phase:
+    def _phase_of(self, guess: float, members: Iterable[Allocation[A, P]]) -> Phase:
         phase = Phase(guess)
-        for held in members:
-            request = self.problem.request(held.arrival)
-            phase.add(held.arrival.id, self.problem.charge(request, held.placement, 2 * guess))
+        for allocation in members:
+            request = self.problem.request(allocation.arrival)
+            phase.add(
+                allocation.arrival.id, self.problem.charge(request, allocation.placement, 2 * guess)
+            )
         return phase
 
     def recount(self, guess: float, members: int) -> None:
@@ -130,10 +132,10 @@ class GuessAndDouble(Policy[L, A, P]):
         newest = self.ledger.placed_since(len(self.ledger.live) - members)
         self.phase = self._phase_of(guess, newest)
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         return {"guess": self.phase.guess, "members": len(self.phase.members), "churn": self._churn}
 
-    def recall(self, memory: Any) -> None:
-        self._churn = memory["churn"]
-        if memory != self.memory():
-            self.recount(memory["guess"], memory["members"])
+    def load_state(self, state: Any) -> None:
+        self._churn = state["churn"]
+        if state != self.dump_state():
+            self.recount(state["guess"], state["members"])

@@ -29,14 +29,14 @@ def plan_in_rounds(
             for request in free:
                 if (placement := plans[-1].placements.get(request.arrival.id)) is not None:
                     record(ledger, request, placement)
-    placements = {name: held.placement for name, held in ledger.live.items()}
+    placements = {name: allocation.placement for name, allocation in ledger.live.items()}
     return Plan(placements, plans[0].figures if plans else {})
 
 
 def record(ledger: Ledger[A, Any], request: Request[A], placement: Any) -> None:
-    held = ledger.place(request.arrival, placement)
+    allocation = ledger.place(request.arrival, placement)
     if request.observed is not None:
-        ledger.observe(held, request.observed)
+        ledger.observe(allocation, request.observed)
 
 
 def by_id(arrivals: Sequence[A], placements: Sequence[P | None]) -> dict[str, P]:

@@ -16,7 +16,7 @@ from moorage.solvers.offline import Plan, Request, UnplannableError
 from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall import HallLedger
 from moorage.state.hall.headroom import reachable_power
-from moorage.state.hall.misses import Opening
+from moorage.state.hall.rejections import Opening
 
 _WORK = 6.0
 
@@ -102,7 +102,7 @@ def _place_pins(ledger: HallLedger, requests: Sequence[Request[Racks]]) -> set[s
 def _place_greedily(ledger: HallLedger, arrivals: Sequence[Racks]) -> int:
     """How many `auto` places before one does not fit."""
     auto = Auto(ledger, AutoSettings(futures=0))
-    auto.recall([auto.sketch(arrival) for arrival in arrivals])
+    auto.load_state([auto.sketch(arrival) for arrival in arrivals])
     for placed, arrival in enumerate(arrivals):
         if arrival.pin is None and (placement := auto.choose(arrival, 0)):
             ledger.place(arrival, placement)
@@ -112,4 +112,4 @@ def _place_greedily(ledger: HallLedger, arrivals: Sequence[Racks]) -> int:
 
 
 def _placements(ledger: HallLedger) -> dict[str, RowSplit]:
-    return {name: held.placement for name, held in ledger.live.items()}
+    return {name: allocation.placement for name, allocation in ledger.live.items()}

@@ -43,8 +43,11 @@ class Repacker:
         rows, movable = self._neighbourhood()
         is_whole = all_offered and len(rows) == len(ledger.layout.rows)
         moved = [ledger.release(name) for row in rows for name in movable[row.id]]
-        requests = [*(held.arrival for held in moved), *waiting]
-        start: list[RowSplit | None] = [*(held.placement for held in moved), *[None] * len(waiting)]
+        requests = [*(allocation.arrival for allocation in moved), *waiting]
+        start: list[RowSplit | None] = [
+            *(allocation.placement for allocation in moved),
+            *[None] * len(waiting),
+        ]
         program = RackProgram(ledger, requests, start, rows)
         worths = program.power_worths() if self._by_power else [1] * len(requests)
         placements, solved = program.place_most(worths, self._work_left if is_whole else _STEP_WORK)
@@ -60,9 +63,9 @@ class Repacker:
     def _neighbourhood(self) -> tuple[list[HallRow], dict[str, list[str]]]:
         """Random rows, favouring those with tiles to spare, and each row's unpinned requests."""
         movable: defaultdict[str, list[str]] = defaultdict(list)
-        for name, held in self._ledger.live.items():
-            if held.arrival.pin is None:
-                movable[held.placement["row"]].append(name)
+        for name, allocation in self._ledger.live.items():
+            if allocation.arrival.pin is None:
+                movable[allocation.placement["row"]].append(name)
         rows = self._ledger.layout.rows.values()
         drawn = sorted(rows, key=lambda row: self._rng.random() / (1 + 2 * row.free / row.tiles))
         chosen = drawn[:_ROWS]

@@ -4,10 +4,9 @@ from functools import partial
 
 from moorage.solvers.hosts.auto import Auto
 from moorage.solvers.hosts.average_load import AverageLoad
-from moorage.solvers.hosts.best_fit import BestFit
+from moorage.solvers.hosts.baselines import BestFit, FirstFit
 from moorage.solvers.hosts.bounded_space import Harmonic, NextFit
 from moorage.solvers.hosts.covering import Covering
-from moorage.solvers.hosts.first_fit import FirstFit
 from moorage.solvers.hosts.offline.covering import covering as offline_covering
 from moorage.solvers.hosts.offline.density import density
 from moorage.solvers.hosts.offline.hindsight import hindsight

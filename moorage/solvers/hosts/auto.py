@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from moorage.solvers.hosts.census import take_census
 from moorage.solvers.hosts.idle import plain_and_large_first
 from moorage.solvers.hosts.index import Order, Rule
 from moorage.solvers.hosts.indexed import IndexedPolicy
 from moorage.solvers.hosts.trust import TrackRecord, Trust
-from moorage.state.hosts import HeldVm, HostsLedger
+from moorage.solvers.hosts.workload import sample_workload
+from moorage.state.hosts import HostsLedger, VmAllocation
 
 _PACKING = Rule(Order.END, window=12, ceiling=2.0, leftover=0.07, imbalance=0.45, stranded=15.0)
 RULES: Mapping[Trust, Rule] = {
@@ -37,31 +37,31 @@ class Auto(IndexedPolicy):
         self._next_review = 1
         super().__init__(ledger, settings, plain_and_large_first)
 
-    def placed(self, held: HeldVm) -> None:
-        IndexedPolicy.placed(self, held)
+    def placed(self, allocation: VmAllocation) -> None:
+        IndexedPolicy.placed(self, allocation)
         self._placements += 1
         if self._placements >= self._next_review:
             self._review()
 
-    def released(self, held: HeldVm) -> None:
-        IndexedPolicy.released(self, held)
+    def released(self, allocation: VmAllocation) -> None:
+        IndexedPolicy.released(self, allocation)
         self._releases += 1
         if self._releases % _LATER_RELEASES_PER_NOTE and self._releases > _FIRST_RELEASES_NOTED:
             return
         # Where the clock stands still, a release says nothing of lifetimes.
-        if held.arrival.lifetime is not None and self.ledger.now_s > held.since_s:
-            self._record.note(held.arrival.lifetime, self.ledger.now_s - held.since_s)
+        if allocation.arrival.lifetime is not None and self.ledger.now_s > allocation.since_s:
+            self._record.note(allocation.arrival.lifetime, self.ledger.now_s - allocation.since_s)
 
     def _review(self) -> None:
         """Often at first, then rarely enough that rebuilding the index adds little to an event."""
         pause = min(self._placements // 4 + 1, _REVIEW_PLACEMENTS)
         self._next_review = self._placements + max(pause, len(self.ledger.live) // 8)
-        census = take_census(self.ledger)
-        assumed_s, guess_s = self.assumed_lifetime_s, census.unpredicted_lifetime_s
-        trust = self._record.verdict(census.predicted_share, self.trust)
+        stats = sample_workload(self.ledger)
+        assumed_s, guess_s = self.assumed_lifetime_s, stats.unpredicted_lifetime_s
+        trust = self._record.verdict(stats.predicted_share, self.trust)
         if guess_s is not None and trust != "none" and not guess_s / 2 <= assumed_s <= guess_s * 2:
             assumed_s = guess_s
-        self._adopt(trust, assumed_s, census.common_shapes)
+        self._adopt(trust, assumed_s, stats.common_shapes)
 
     def _adopt(self, trust: Trust, assumed_s: float, shapes: Sequence[Sequence[float]]) -> None:
         self.common_shapes = [tuple(shape) for shape in shapes]
@@ -70,7 +70,7 @@ class Auto(IndexedPolicy):
             self.trust, self.rule, self.assumed_lifetime_s = trust, RULES[trust], assumed_s
             self.rebuild()
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         return {
             "trust": self.trust,
             "assumed_lifetime_s": self.assumed_lifetime_s,
@@ -81,8 +81,8 @@ class Auto(IndexedPolicy):
             "next_review": self._next_review,
         }
 
-    def recall(self, memory: Any) -> None:
-        self._record = TrackRecord(**memory["record"])
-        self._placements, self._releases = memory["placements"], memory["releases"]
-        self._next_review = memory["next_review"]
-        self._adopt(memory["trust"], memory["assumed_lifetime_s"], memory["common_shapes"])
+    def load_state(self, state: Any) -> None:
+        self._record = TrackRecord(**state["record"])
+        self._placements, self._releases = state["placements"], state["releases"]
+        self._next_review = state["next_review"]
+        self._adopt(state["trust"], state["assumed_lifetime_s"], state["common_shapes"])

@@ -19,7 +19,7 @@ from moorage.solvers.hosts.bounded_space import ActiveBins, SizeClasses
 from moorage.solvers.hosts.partitioned import HostSets, PartitionedPolicy
 from moorage.solvers.hosts.weights import HOST, harmonic_class, weigh
 from moorage.solvers.policy import PolicySettings
-from moorage.state.hosts import HeldVm, Host, HostsLedger
+from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _SHARED = 0  # the single copy of first fit
 _LEAST_AVERAGE = 1e-3
@@ -48,7 +48,7 @@ class AverageLoad(PartitionedPolicy):
     def __init__(self, ledger: HostsLedger, settings: Settings) -> None:
         super().__init__(ledger, settings)
         self._settings = settings
-        self._shared, self._bins = HostSets(ledger, self._consent), ActiveBins(ledger)
+        self._shared, self._bins = HostSets(ledger, self._feasibility), ActiveBins(ledger)
         self._load_seconds = self._seconds = 0.0
         self._seen_until_s = ledger.now_s
         self._average = self._forecast_average() or 1.0
@@ -73,20 +73,20 @@ class AverageLoad(PartitionedPolicy):
             return self._shared.first_fit(_SHARED, vm)
         return self._bins.busy_host(number, vm)
 
-    def arrived(self, held: HeldVm, opened: bool) -> None:
-        if (number := self._bin_for(held.arrival)) is not None:
-            self._bins.arrived(number, held, opened)
+    def arrived(self, allocation: VmAllocation, opened: bool) -> None:
+        if (number := self._bin_for(allocation.arrival)) is not None:
+            self._bins.arrived(number, allocation, opened)
         elif opened:
-            self._shared.add(_SHARED, held.placement["host"])
-        self._count(held.arrival, 1)
+            self._shared.add(_SHARED, allocation.placement["host"])
+        self._count(allocation.arrival, 1)
         if self.ledger.forecast is None:
             self._estimate_average()
 
-    def departed(self, held: HeldVm, closed: bool) -> None:
-        self._count(held.arrival, -1)
+    def departed(self, allocation: VmAllocation, closed: bool) -> None:
+        self._count(allocation.arrival, -1)
         if closed:
-            self._shared.discard(held.placement["host"])
-            self._bins.closed(held.placement["host"])
+            self._shared.discard(allocation.placement["host"])
+            self._bins.closed(allocation.placement["host"])
 
     def _count(self, vm: Vm, sign: int) -> None:
         elapsed_s, self._seen_until_s = self.ledger.now_s - self._seen_until_s, self.ledger.now_s
@@ -99,8 +99,10 @@ class AverageLoad(PartitionedPolicy):
 
     def recount(self) -> None:
         self._class_loads: Counter[int] = Counter()
-        for held in self.ledger.live.values():
-            self._class_loads[self._class_of(held.arrival)] += weigh(self.ledger, held.arrival)
+        for allocation in self.ledger.live.values():
+            self._class_loads[self._class_of(allocation.arrival)] += weigh(
+                self.ledger, allocation.arrival
+            )
         self._load = self._class_loads.total()
 
     def _forecast_average(self) -> float | None:
@@ -120,7 +122,7 @@ class AverageLoad(PartitionedPolicy):
     def _assume(self, average: float) -> None:
         if average != self._average:
             self._average = average
-            self._bins.recall([])
+            self._bins.load_state([])
             self.recount()
 
     def changed(self, event: Event) -> None:
@@ -128,16 +130,16 @@ class AverageLoad(PartitionedPolicy):
         if isinstance(event, Forecast):
             self._assume(self._forecast_average() or self._average)
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         return {
             "average_load": self._average,
             "seen": [self._load_seconds, self._seconds, self._seen_until_s],
             "shared": dict(self._shared.number_of),
-            "bins": self._bins.memory(),
+            "bins": self._bins.dump_state(),
         }
 
-    def recall(self, memory: Any) -> None:
-        self._assume(memory["average_load"])
-        self._load_seconds, self._seconds, self._seen_until_s = memory["seen"]
-        self._shared.recall(memory["shared"])
-        self._bins.recall(memory["bins"])
+    def load_state(self, state: Any) -> None:
+        self._assume(state["average_load"])
+        self._load_seconds, self._seconds, self._seen_until_s = state["seen"]
+        self._shared.load_state(state["shared"])
+        self._bins.load_state(state["bins"])

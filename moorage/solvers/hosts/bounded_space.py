@@ -13,7 +13,7 @@ from moorage.events.hosts import Vm
 from moorage.solvers.hosts.partitioned import PartitionedPolicy
 from moorage.solvers.hosts.weights import HOST, harmonic_class, weigh
 from moorage.solvers.policy import PolicySettings
-from moorage.state.hosts import HeldVm, Host, HostsLedger
+from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 SizeClasses = Annotated[int, Field(strict=True, ge=1, le=64)]
 
@@ -32,8 +32,8 @@ class ActiveBins:
         host = self._ledger.busy[name]
         return host if self._ledger.allows(host, vm) else None
 
-    def arrived(self, number: int, held: HeldVm, opened: bool) -> None:
-        host, weight = held.placement["host"], weigh(self._ledger, held.arrival)
+    def arrived(self, number: int, allocation: VmAllocation, opened: bool) -> None:
+        host, weight = allocation.placement["host"], weigh(self._ledger, allocation.arrival)
         name, taken = self._bins.get(number, (None, 0))
         if name == host or (opened and name is None and taken + weight <= HOST):
             self._bins[number] = host, taken + weight
@@ -46,11 +46,11 @@ class ActiveBins:
             if name == host:
                 self._bins[number] = None, taken
 
-    def memory(self) -> list[Any]:
+    def dump_state(self) -> list[Any]:
         return [[number, name, taken / HOST] for number, (name, taken) in self._bins.items()]
 
-    def recall(self, memory: list[Any]) -> None:
-        self._bins = {number: (name, round(taken * HOST)) for number, name, taken in memory}
+    def load_state(self, state: list[Any]) -> None:
+        self._bins = {number: (name, round(taken * HOST)) for number, name, taken in state}
 
 
 class NextFit(PartitionedPolicy):
@@ -66,18 +66,18 @@ class NextFit(PartitionedPolicy):
     def busy_host(self, vm: Vm, now_s: float) -> Host | None:
         return self._bins.busy_host(self._class_of(vm), vm)
 
-    def arrived(self, held: HeldVm, opened: bool) -> None:
-        self._bins.arrived(self._class_of(held.arrival), held, opened)
+    def arrived(self, allocation: VmAllocation, opened: bool) -> None:
+        self._bins.arrived(self._class_of(allocation.arrival), allocation, opened)
 
-    def departed(self, held: HeldVm, closed: bool) -> None:
+    def departed(self, allocation: VmAllocation, closed: bool) -> None:
         if closed:
-            self._bins.closed(held.placement["host"])
+            self._bins.closed(allocation.placement["host"])
 
-    def memory(self) -> Any:
-        return {"bins": self._bins.memory()}
+    def dump_state(self) -> Any:
+        return {"bins": self._bins.dump_state()}
 
-    def recall(self, memory: Any) -> None:
-        self._bins.recall(memory["bins"])
+    def load_state(self, state: Any) -> None:
+        self._bins.load_state(state["bins"])
 
 
 class Harmonic(NextFit):

@@ -17,7 +17,7 @@ from moorage.solvers.hosts.covers import Covers, LoadCurve, Member
 from moorage.solvers.hosts.partitioned import HostSets, PartitionedPolicy
 from moorage.solvers.hosts.weights import HOST, full_load, weigh
 from moorage.solvers.policy import PolicySettings
-from moorage.state.hosts import HeldVm, Host, HostsLedger
+from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _NARROW = HOST // 4
 _ROUNDING = HOST // 10**6  # of a forecast that was written with few decimals
@@ -33,7 +33,7 @@ class Covering(PartitionedPolicy):
 
     def __init__(self, ledger: HostsLedger, settings: Settings) -> None:
         super().__init__(ledger, settings)
-        self.copies = HostSets(ledger, self._consent)
+        self.copies = HostSets(ledger, self._feasibility)
         self._curve = LoadCurve(ledger.forecast)
         # The extremes so far. They are equal while sizes are uniform.
         self._smallest, self._largest = HOST, 0
@@ -54,9 +54,11 @@ class Covering(PartitionedPolicy):
             return None
         else:
             stride, threshold = HOST // 2 - min(largest, _NARROW), HOST // 2 + _ROUNDING
-        outlook = self._curve.during(now_s, now_s + (vm.lifetime or 0.0), self._moments(vm, now_s))
-        outlook = outlook or self._covers.unchanging(weight)
-        return self._covers.first_to_accept(outlook, stride, threshold)
+        predicted = self._curve.during(
+            now_s, now_s + (vm.lifetime or 0.0), self._moments(vm, now_s)
+        )
+        predicted = predicted or self._covers.unchanging(weight)
+        return self._covers.first_to_accept(predicted, stride, threshold)
 
     def _moments(self, vm: Vm, now_s: float) -> int:
         """How many to examine: fewer deep in a burst, or a large batch would take minutes."""
@@ -70,24 +72,24 @@ class Covering(PartitionedPolicy):
         copy = self._copy_for(vm, now_s)
         return None if copy is None else self.copies.first_fit(copy, vm)
 
-    def arrived(self, held: HeldVm, opened: bool) -> None:
-        if opened and (copy := self._copy_for(held.arrival, held.since_s)) is not None:
-            self.copies.add(copy, held.placement["host"])
-        if member := self._member(held):
+    def arrived(self, allocation: VmAllocation, opened: bool) -> None:
+        if opened and (copy := self._copy_for(allocation.arrival, allocation.since_s)) is not None:
+            self.copies.add(copy, allocation.placement["host"])
+        if member := self._member(allocation):
             self._covers.add(member)
-        weight = weigh(self.ledger, held.arrival)
+        weight = weigh(self.ledger, allocation.arrival)
         self._smallest, self._largest = min(self._smallest, weight), max(self._largest, weight)
 
-    def departed(self, held: HeldVm, closed: bool) -> None:
-        if member := self._member(held):
+    def departed(self, allocation: VmAllocation, closed: bool) -> None:
+        if member := self._member(allocation):
             self._covers.remove(member)
         if closed:
-            self.copies.discard(held.placement["host"])
+            self.copies.discard(allocation.placement["host"])
 
-    def _member(self, held: HeldVm) -> Member | None:
+    def _member(self, allocation: VmAllocation) -> Member | None:
         """A VM without a prediction is taken to stay."""
-        copy, vm = self.copies.number_of.get(held.placement["host"]), held.arrival
-        end_s = math.inf if vm.lifetime is None else held.since_s + vm.lifetime
+        copy, vm = self.copies.number_of.get(allocation.placement["host"]), allocation.arrival
+        end_s = math.inf if vm.lifetime is None else allocation.since_s + vm.lifetime
         return None if copy is None else Member(copy, end_s, weigh(self.ledger, vm))
 
     def recount(self) -> None:
@@ -98,11 +100,11 @@ class Covering(PartitionedPolicy):
         if isinstance(event, Forecast):
             self._curve = LoadCurve(event)
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         sizes = [self._smallest / HOST, self._largest / HOST]
         return {"copies": dict(self.copies.number_of), "sizes": sizes}
 
-    def recall(self, memory: Any) -> None:
-        self._smallest, self._largest = (round(size * HOST) for size in memory["sizes"])
-        if self.copies.recall(memory["copies"]):
+    def load_state(self, state: Any) -> None:
+        self._smallest, self._largest = (round(size * HOST) for size in state["sizes"])
+        if self.copies.load_state(state["copies"]):
             self.recount()

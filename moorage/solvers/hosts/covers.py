@@ -25,7 +25,7 @@ class Member(NamedTuple):
     weight: int
 
 
-class Outlook(NamedTuple):
+class PredictedLoad(NamedTuple):
     """The predicted load at the moments of a VM's life that can decide its copy."""
 
     times_s: Floats
@@ -42,7 +42,7 @@ class LoadCurve:
         self._weights = np.minimum((forecast and forecast.load) or [], 1e5) * HOST
         self._lows_from = lru_cache(_REMEMBERED_SPANS)(partial(_new_lows, self._weights))
 
-    def during(self, start_s: float, end_s: float, most_moments: int) -> Outlook | None:
+    def during(self, start_s: float, end_s: float, most_moments: int) -> PredictedLoad | None:
         """None where the forecast does not cover the start. Later steps it lacks are ignored."""
         import numpy as np
 
@@ -56,7 +56,7 @@ class LoadCurve:
         lows = lows[: np.searchsorted(lows, steps)]
         lows = lows[:: -math.ceil(len(lows) / most_moments)][::-1]
         times_s = np.maximum(self._start_s + (first + lows) * self._step_s, start_s)
-        return Outlook(times_s, self._weights[first + lows])
+        return PredictedLoad(times_s, self._weights[first + lows])
 
 
 def _new_lows(weights: Floats, first: int, steps: int) -> "np.typing.NDArray[np.intp]":
@@ -91,29 +91,29 @@ class Covers:
             del column[at]
         self._weight -= member.weight
 
-    def unchanging(self, weight: int) -> Outlook:
+    def unchanging(self, weight: int) -> PredictedLoad:
         """The forecast that the load stays as it is, with a VM of this weight added."""
         import numpy as np
 
-        return Outlook(np.array([-math.inf]), np.array([float(self._weight + weight)]))
+        return PredictedLoad(np.array([-math.inf]), np.array([float(self._weight + weight)]))
 
-    def first_to_accept(self, outlook: Outlook, stride: int, threshold: int) -> int:
-        """The least i with v(t) - i·stride - rejected(i, t) ≤ threshold at some t of the outlook.
+    def first_to_accept(self, predicted: PredictedLoad, stride: int, threshold: int) -> int:
+        """The least i with v(t) - i·stride - rejected(i, t) ≤ threshold at some predicted time t.
 
         Copy i, counted from 0, has rejected exactly what the copies after it hold.
         """
         import numpy as np
 
         copies, ends_s, weights = map(np.frombuffer, self._columns)
-        width = len(outlook.times_s) + 1
-        moments_alive = np.searchsorted(outlook.times_s, ends_s)
+        width = len(predicted.times_s) + 1
+        moments_alive = np.searchsorted(predicted.times_s, ends_s)
 
         def loads(rows: int, cells: Any, members: slice) -> Floats:
             """At each moment, the load of the members in each row and in those before it."""
             ending = np.bincount(cells, weights[members], rows * width).reshape(rows, width)
             return ending[:, :0:-1].cumsum(1, np.float64)[:, ::-1].cumsum(0)
 
-        unrejected = outlook.weights - loads(1, moments_alive, slice(None))[0]
+        unrejected = predicted.weights - loads(1, moments_alive, slice(None))[0]
         copy = counted = 0
         while True:
             rows = max(1, min(_CELLS_AT_ONCE // width, self.copies - copy))

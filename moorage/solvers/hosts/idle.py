@@ -21,7 +21,7 @@ def as_declared(ledger: HostsLedger, host: Host) -> int:
 
 def plain_and_large_first(ledger: HostsLedger, host: Host) -> int:
     """Hosts with extra resources, such as GPUs, are kept for the VMs that need them."""
-    shares = [share for share in ledger.space.shares(host.capacity) if share > 0]
+    shares = [share for share in ledger.schema.shares(host.capacity) if share > 0]
     return 1024 * len(shares) - int(1023 * min(shares, default=0))
 
 
@@ -33,8 +33,8 @@ class IdleHosts:
         self._start_over()
 
     def _start_over(self) -> None:
-        self._space = self._ledger.space
-        self._index: Index[Host] = Index(len(self._space.largest), Rule(Order.RANK))
+        self._schema = self._ledger.schema
+        self._index: Index[Host] = Index(len(self._schema.largest), Rule(Order.RANK))
         self._ranks: dict[Host, int] = {}
         self._listed: set[Host] = set()
         self._rank_new_hosts()
@@ -61,14 +61,14 @@ class IdleHosts:
         idle = not host.vms and host.name not in self._ledger.drained
         if idle and host not in self._listed:
             self._listed.add(host)
-            capacity = self._space.shares(host.capacity)
+            capacity = self._schema.shares(host.capacity)
             self._index.open(host, self._ranks[host], capacity, label_bits(host.labels))
         elif not idle and host in self._listed:
             self._listed.remove(host)
             self._index.close(host)
 
     def changed(self, event: Event) -> None:
-        if self._space is not self._ledger.space:
+        if self._schema is not self._ledger.schema:
             self._start_over()
         elif isinstance(event, Extend):
             self._rank_new_hosts()

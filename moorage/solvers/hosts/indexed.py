@@ -6,13 +6,13 @@ from typing import Any
 from moorage.events.base import Event
 from moorage.events.control import Drain
 from moorage.events.hosts import OnHost, Vm
-from moorage.solvers.hosts.consent import Consent
+from moorage.solvers.hosts.feasibility import FeasibilityCache
 from moorage.solvers.hosts.idle import IdleHosts, Preference, as_declared
 from moorage.solvers.hosts.index import Index, Rule
 from moorage.solvers.hosts.labels import label_bits
 from moorage.solvers.policy import Policy
-from moorage.state.hosts import HeldVm, Host, HostsLedger
-from moorage.state.hosts.space import Shares
+from moorage.state.hosts import Host, HostsLedger, VmAllocation
+from moorage.state.hosts.schema import Shares
 
 
 class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
@@ -27,29 +27,29 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
     ) -> None:
         super().__init__(ledger, settings)
         self._idle = IdleHosts(ledger, preference)
-        self._consent = Consent()
+        self._feasibility = FeasibilityCache()
         self.rebuild()
 
     def rebuild(self) -> None:
         """Call after changing `rule` or `assumed_lifetime_s`."""
-        self._space = self.ledger.space
-        self._no_room = (-1.0,) * len(self._space.largest)
+        self._schema = self.ledger.schema
+        self._no_room = (-1.0,) * len(self._schema.largest)
         self._hosts: dict[str, Host] = {}  # the ledger forgets an elastic host as it empties
-        self.index: Index[Host] = Index(len(self._space.largest), self.rule)
+        self.index: Index[Host] = Index(len(self._schema.largest), self.rule)
         self.index.expect(self.common_shapes)
-        for held in self.ledger.live.values():
-            IndexedPolicy.placed(self, held)
+        for allocation in self.ledger.live.values():
+            IndexedPolicy.placed(self, allocation)
         for name in self.ledger.drained & self._hosts.keys():
             self.index.resize(self._hosts[name], self._no_room)
 
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
-        need, lifetime_s = self._space.shape(arrival.resources).shares, arrival.lifetime
+        need, lifetime_s = self._schema.shape(arrival.resources).shares, arrival.lifetime
         if lifetime_s is None:
             lifetime_s = self.assumed_lifetime_s
         labels, accept = 0, None
-        if arrival.labels or arrival.group or not self._space.shares_are_exact:
+        if arrival.labels or arrival.group or not self._schema.shares_are_exact:
             labels = label_bits(arrival.labels)
-            accept = self._consent.test_for(self.ledger, arrival)
+            accept = self._feasibility.test_for(self.ledger, arrival)
         host = (
             self.index.best(need, labels, accept, now_s, lifetime_s)
             or self._idle.take(arrival)
@@ -57,37 +57,37 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         )
         return None if host is None else host.placement
 
-    def placed(self, held: HeldVm) -> None:
-        vm, placement, since_s, _ = held
+    def placed(self, allocation: VmAllocation) -> None:
+        vm, placement, since_s, _ = allocation
         host = self._hosts.get(placement["host"]) or self._open(placement["host"])
         lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
-        self.index.add(host, self._space.shares(host.free), since_s, lifetime_s)
+        self.index.add(host, self._schema.shares(host.free), since_s, lifetime_s)
 
     def _open(self, name: str) -> Host:
         host = self._hosts[name] = self.ledger.busy[name]
-        capacity = self._space.shares(host.capacity)
+        capacity = self._schema.shares(host.capacity)
         self.index.open(host, host.opened, capacity, label_bits(host.labels))
         self._idle.update(host)
         return host
 
-    def released(self, held: HeldVm) -> None:
-        vm, placement, since_s, _ = held
+    def released(self, allocation: VmAllocation) -> None:
+        vm, placement, since_s, _ = allocation
         host = self._hosts[placement["host"]]
         if vm.group is not None:
-            self._consent.clear()
+            self._feasibility.clear()
         if not host.vms:
             self.index.close(self._hosts.pop(host.name))
             self._idle.update(host)
             return
-        room = self._no_room if host.name in self.ledger.drained else self._space.shares(host.free)
+        room = self._no_room if host.name in self.ledger.drained else self._schema.shares(host.free)
         lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
         self.index.remove(host, room, since_s, lifetime_s)
 
     def changed(self, event: Event) -> None:
         self._idle.changed(event)
-        if self._space is not self.ledger.space:
+        if self._schema is not self.ledger.schema:
             self.common_shapes = ()  # they were shares of another largest host
             self.rebuild()
         elif isinstance(event, Drain) and (host := self._hosts.get(event.target)):
-            room = self._no_room if event.type == "drain" else self._space.shares(host.free)
+            room = self._no_room if event.type == "drain" else self._schema.shares(host.free)
             self.index.resize(host, room)

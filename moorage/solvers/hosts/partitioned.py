@@ -5,25 +5,25 @@ from typing import Any
 
 from moorage.events.base import Event
 from moorage.events.hosts import OnHost, Vm
-from moorage.solvers.hosts.consent import Consent
+from moorage.solvers.hosts.feasibility import FeasibilityCache
 from moorage.solvers.hosts.idle import IdleHosts
 from moorage.solvers.policy import Policy
-from moorage.state.hosts import HeldVm, Host, HostsLedger
+from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 
 class HostSets:
     """Numbered sets of busy hosts, each filled by first fit (Algorithm 7)."""
 
-    def __init__(self, ledger: HostsLedger, consent: Consent) -> None:
-        self._ledger, self._consent = ledger, consent
+    def __init__(self, ledger: HostsLedger, feasibility: FeasibilityCache) -> None:
+        self._ledger, self._feasibility = ledger, feasibility
         self.number_of: dict[str, int] = {}  # by host, in order of opening
         self._members: dict[int, dict[str, Host]] = {}
 
     def first_fit(self, number: int, vm: Vm) -> Host | None:
         hosts = self._members.get(number, {}).values()
         if vm.group is not None:
-            return next(filter(self._consent.test_for(self._ledger, vm), hosts), None)
-        need, holds = self._ledger.shape(vm).vector, self._ledger.space.holds
+            return next(filter(self._feasibility.test_for(self._ledger, vm), hosts), None)
+        need, holds = self._ledger.shape(vm).vector, self._ledger.schema.holds
         for host in hosts:
             if holds(host.free, need) and self._ledger.allows(host, vm):
                 return host
@@ -40,7 +40,7 @@ class HostSets:
             if not self._members[number]:
                 del self._members[number]
 
-    def recall(self, number_of: dict[str, int]) -> bool:
+    def load_state(self, number_of: dict[str, int]) -> bool:
         """Says whether that changed anything."""
         if number_of == self.number_of:
             return False
@@ -56,18 +56,18 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
     def __init__(self, ledger: HostsLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
         self._idle = IdleHosts(ledger)
-        self._consent = Consent()
-        self._space = ledger.space
+        self._feasibility = FeasibilityCache()
+        self._schema = ledger.schema
 
     @abstractmethod
     def busy_host(self, vm: Vm, now_s: float) -> Host | None:
         """Where the algorithm puts the VM, or None where it opens a machine."""
 
     @abstractmethod
-    def arrived(self, held: HeldVm, opened: bool) -> None: ...
+    def arrived(self, allocation: VmAllocation, opened: bool) -> None: ...
 
     @abstractmethod
-    def departed(self, held: HeldVm, closed: bool) -> None: ...
+    def departed(self, allocation: VmAllocation, closed: bool) -> None: ...
 
     def recount(self) -> None:
         """Work out afresh whatever follows from the live VMs' sizes."""
@@ -78,21 +78,21 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
         host = self.busy_host(arrival, now_s) or self._idle.take(arrival)
         return None if host is None else host.placement
 
-    def placed(self, held: HeldVm) -> None:
-        host = self.ledger.busy[held.placement["host"]]
+    def placed(self, allocation: VmAllocation) -> None:
+        host = self.ledger.busy[allocation.placement["host"]]
         self._idle.update(host)
-        self.arrived(held, host.vms == 1)
+        self.arrived(allocation, host.vms == 1)
 
-    def released(self, held: HeldVm) -> None:
-        name = held.placement["host"]
-        if held.arrival.group is not None:
-            self._consent.clear()
+    def released(self, allocation: VmAllocation) -> None:
+        name = allocation.placement["host"]
+        if allocation.arrival.group is not None:
+            self._feasibility.clear()
         if name in self.ledger.hosts:
             self._idle.update(self.ledger.hosts[name])
-        self.departed(held, name not in self.ledger.busy)
+        self.departed(allocation, name not in self.ledger.busy)
 
     def changed(self, event: Event) -> None:
         self._idle.changed(event)
-        if self._space is not self.ledger.space:
-            self._space = self.ledger.space
+        if self._schema is not self.ledger.schema:
+            self._schema = self.ledger.schema
             self.recount()

@@ -19,10 +19,10 @@ from moorage.events.base import Event
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers import cpsat
 from moorage.solvers.cpsat import Term, Unit, weighted
-from moorage.solvers.hosts.first_fit import FirstFit
+from moorage.solvers.hosts.baselines import FirstFit
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.sampling import SampleAndResolve, Sketch
-from moorage.state.hosts import HeldVm, Host, HostsLedger
+from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _MAX_BATCH = 100  # a larger batch is placed by first fit
 _MAX_OTHER_HOSTS = 30  # offered to the solver, beside those that first fit uses
@@ -47,12 +47,12 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         return self._first_fit.choose(arrival, now_s)
 
-    def placed(self, held: HeldVm) -> None:
-        super().placed(held)
-        self._first_fit.placed(held)
+    def placed(self, allocation: VmAllocation) -> None:
+        super().placed(allocation)
+        self._first_fit.placed(allocation)
 
-    def released(self, held: HeldVm) -> None:
-        self._first_fit.released(held)
+    def released(self, allocation: VmAllocation) -> None:
+        self._first_fit.released(allocation)
 
     def changed(self, event: Event) -> None:
         self._first_fit.changed(event)
@@ -95,8 +95,8 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
                     if wish is not None:
                         self._first_fit.placed(ledger.place(vm, wish))
             finally:
-                for held in ledger.placed_since(count):
-                    self._first_fit.released(ledger.release(held.arrival.id))
+                for allocation in ledger.placed_since(count):
+                    self._first_fit.released(ledger.release(allocation.arrival.id))
         return placements
 
     def _hosts(self, vms: Sequence[Vm], hints: Sequence[OnHost | None]) -> list[Host]:
@@ -138,7 +138,7 @@ class _Program:
         self._limit_groups(hosts)
 
     def _limit_resources(self, hosts: Sequence[Host]) -> None:
-        unpack = self._ledger.space.unpack
+        unpack = self._ledger.schema.unpack
         needs = zip(*(unpack(self._ledger.shape(vm).vector) for vm in self._vms), strict=True)
         frees = zip(*(unpack(host.free) for host in hosts), strict=True)
         for need, free in zip(needs, frees, strict=True):

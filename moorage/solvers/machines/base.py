@@ -11,7 +11,7 @@ from moorage.events.machines import Job, JobChoice
 from moorage.solvers.machines.queues import Bands
 from moorage.solvers.policy import Policy
 from moorage.state.distribution import RandomSize
-from moorage.state.machines import HeldJob, MachinesLedger, MachineState
+from moorage.state.machines import JobAllocation, MachinesLedger, MachineState
 from moorage.state.machines.configurations import Configuration, is_related
 
 
@@ -72,23 +72,25 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
         ends = (self.load(machines[name]) + load.mean for name, load in way.loads.items())
         return max(ends, default=0.0)
 
-    def placed(self, held: HeldJob) -> None:
-        self._follow(held)
+    def placed(self, allocation: JobAllocation) -> None:
+        self._follow(allocation)
 
-    def released(self, held: HeldJob) -> None:
-        self._follow(held)
+    def released(self, allocation: JobAllocation) -> None:
+        self._follow(allocation)
 
-    def observed(self, before: HeldJob, after: HeldJob) -> None:
+    def observed(self, before: JobAllocation, after: JobAllocation) -> None:
         self._follow(before)
         if after.arrival.options is not None:
             self._follow(after)
 
-    def _follow(self, held: HeldJob) -> None:
+    def _follow(self, allocation: JobAllocation) -> None:
         names: Iterable[str]
-        if held.arrival.options is None:
-            names = [held.placement["machine"]]
+        if allocation.arrival.options is None:
+            names = [allocation.placement["machine"]]
         else:
-            names = self.ledger.configuration(held.arrival, held.placement, held.observed).loads
+            names = self.ledger.configuration(
+                allocation.arrival, allocation.placement, allocation.observed
+            ).loads
         for name in names:
             self.reorder(self.ledger.machines[name])
 

@@ -33,12 +33,12 @@ class SoftMakespan(MachinesPolicy):
         return machine.load + machine.deviation
 
     def choose_related(self, size: RandomSize) -> MachineState:
-        return self._gentlest(self.bands.heads(_DEPTH), size.mean, size.deviation)
+        return self._least_growth(self.bands.heads(_DEPTH), size.mean, size.deviation)
 
     def choose_unsized(self) -> MachineState:
         typical = self.ledger.least.typical_size()
         machines = self.bands.heads(_DEPTH, least_speed=self.fast_enough())
-        return self._gentlest(machines, typical, _UNSIZED_DEVIATION * typical)
+        return self._least_growth(machines, typical, _UNSIZED_DEVIATION * typical)
 
     def steepness(self, work: float, jobs: int) -> float:
         """θ, once this much more work has come in this many jobs."""
@@ -48,7 +48,7 @@ class SoftMakespan(MachinesPolicy):
         step = mean_load / per_machine
         return _STEEPNESS / (step * sqrt(max(per_machine, 1.0))) if step > _NEGLIGIBLE else 1.0
 
-    def _gentlest(
+    def _least_growth(
         self, machines: list[MachineState], mean: float, deviation: float
     ) -> MachineState:
         theta = self.steepness(mean, 1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from moorage.events.network import Flow, Route
 from moorage.solvers.balancing.relaxation import BATCH_WORK, PLAN_WORK
 from moorage.solvers.balancing.rounds import plan_in_rounds
-from moorage.solvers.network.soft_peak import gentlest_route, route_jointly
+from moorage.solvers.network.soft_peak import least_growth_route, route_jointly
 from moorage.solvers.offline import Plan, Request
 from moorage.solvers.policy import Policy
 from moorage.state.network import NetworkLedger
@@ -16,7 +16,7 @@ class Auto(Policy[NetworkLedger, Flow, Route]):
     """Algorithm 5's potential, steeper and on the real loads, and so without its proof."""
 
     def choose(self, arrival: Flow, now_s: float) -> Route | None:
-        return gentlest_route(self.ledger, arrival)
+        return least_growth_route(self.ledger, arrival)
 
     def plan(self, arrivals: Sequence[Flow], now_s: float) -> Sequence[Route | None]:
         routes = route_jointly(self.ledger, arrivals, BATCH_WORK)

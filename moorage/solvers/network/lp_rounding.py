@@ -44,8 +44,8 @@ def splittable_optimum(ledger: NetworkLedger) -> float:
     if report.value <= report.bound:
         return report.bound
     routes: defaultdict[tuple[str, str], list[Route]] = defaultdict(list)
-    for held in ledger.live.values():
-        routes[held.arrival.source, held.arrival.sink].append(held.placement)
+    for allocation in ledger.live.values():
+        routes[allocation.arrival.source, allocation.arrival.sink].append(allocation.placement)
     demands = [
         Demand(source, sink, Splitter(RandomSize.of(from_fixed(amount))))
         for source, sinks in sorted(ledger.demands.items())

@@ -17,7 +17,7 @@ _LARGEST_EXPONENT = 600.0
 _NEGLIGIBLE = 1e-100  # a use too small to divide by
 
 
-def gentlest_route(
+def least_growth_route(
     ledger: NetworkLedger, flow: Flow, steepness: float | None = None
 ) -> Route | None:
     """The path on which Σ exp(steepness · use / peak) grows least.
@@ -56,7 +56,7 @@ def route_jointly(ledger: NetworkLedger, flows: Sequence[Flow], work: int) -> di
     flows = sorted(flows, key=lambda flow: -RandomSize.of(flow.size).mean)
     with ledger.trial():
         for flow in flows:
-            if (route := gentlest_route(ledger, flow)) is not None:
+            if (route := least_growth_route(ledger, flow)) is not None:
                 ledger.place(flow, route)
         flows = [flow for flow in flows if flow.id in ledger.live]
         best, least = _routes(ledger, flows), ledger.busiest.use
@@ -64,8 +64,10 @@ def route_jointly(ledger: NetworkLedger, flows: Sequence[Flow], work: int) -> di
         for done in range(1, passes + 1 if len(flows) > 1 else 0):
             steepness = _FIRST_PASS_STEEPNESS * _STEEPENING ** (done / passes)
             for flow in flows:
-                held = ledger.release(flow.id)
-                ledger.place(flow, gentlest_route(ledger, flow, steepness) or held.placement)
+                allocation = ledger.release(flow.id)
+                ledger.place(
+                    flow, least_growth_route(ledger, flow, steepness) or allocation.placement
+                )
             if ledger.busiest.use < least:
                 best, least = _routes(ledger, flows), ledger.busiest.use
     return best

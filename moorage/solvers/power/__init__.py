@@ -2,9 +2,8 @@
 
 from moorage.solvers.kind import Kind
 from moorage.solvers.power.auto import Auto
-from moorage.solvers.power.best_fit import BestFit
+from moorage.solvers.power.baselines import BestFit, FirstFit
 from moorage.solvers.power.cliques import Cliques
-from moorage.solvers.power.first_fit import FirstFit
 from moorage.solvers.power.learn_and_pack import LearnAndPack
 from moorage.solvers.power.planner import plan_fewest_devices
 from moorage.state.power import PowerLedger

@@ -14,7 +14,7 @@ from moorage.events.base import Event
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.power.base import PairPolicy
 from moorage.state.fixed import to_fixed
-from moorage.state.ledger import Held
+from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger
 
 Clique = tuple[int, ...]  # its devices, in order
@@ -55,8 +55,8 @@ class Cliques(PairPolicy):
     def _unused(self, count: int) -> list[int]:
         return [int(device) for device in self.grid.idle(self._order == 0)[:count]]
 
-    def placed(self, held: Held[Demand, DevicePair]) -> None:
-        pair, size = self.ledger.pair(held.placement), to_fixed(held.arrival.power)
+    def placed(self, allocation: Allocation[Demand, DevicePair]) -> None:
+        pair, size = self.ledger.pair(allocation.placement), to_fixed(allocation.arrival.power)
         if pair[0] in self._clique_of:
             self._index(self._clique_of[pair[0]])
         elif all(self.grid.load[end] == size and end not in self._clique_of for end in pair):
@@ -65,8 +65,8 @@ class Cliques(PairPolicy):
             if len(members) >= order:
                 self._index(tuple(sorted(members[:order])))
 
-    def released(self, held: Held[Demand, DevicePair]) -> None:
-        for device in self.ledger.pair(held.placement):
+    def released(self, allocation: Allocation[Demand, DevicePair]) -> None:
+        for device in self.ledger.pair(allocation.placement):
             if clique := self._clique_of.get(device):
                 if any(self.grid.load[member] for member in clique):
                     self._index(clique)
@@ -90,13 +90,13 @@ class Cliques(PairPolicy):
         self._order[list(clique)] = 0
         self._best_allowance[clique[0]] = -1
 
-    def memory(self) -> dict[str, Any]:
+    def dump_state(self) -> dict[str, Any]:
         cliques = sorted(set(self._clique_of.values()))
         return {"max_order": self._max_order, "cliques": [list(clique) for clique in cliques]}
 
-    def recall(self, memory: dict[str, Any]) -> None:
-        self._max_order = memory["max_order"]
-        wanted, present = set(map(tuple, memory["cliques"])), set(self._clique_of.values())
+    def load_state(self, state: dict[str, Any]) -> None:
+        self._max_order = state["max_order"]
+        wanted, present = set(map(tuple, state["cliques"])), set(self._clique_of.values())
         for clique in present - wanted:
             self._dissolve(clique)
         for clique in wanted - present:

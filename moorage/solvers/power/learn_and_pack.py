@@ -20,7 +20,7 @@ from moorage.solvers.policy import PolicySettings
 from moorage.solvers.power.base import PairPolicy
 from moorage.solvers.power.minimiser import minimise_devices
 from moorage.state.fixed import to_fixed
-from moorage.state.ledger import Held
+from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger
 
 Slot = tuple[int, int, int]  # a size, and the pair that is kept for it
@@ -52,8 +52,11 @@ class LearnAndPack(PairPolicy):
         kept = 0 if self._seen else self._margin(1)
         return (int(unused[0]), int(unused[1])) if len(unused) - kept >= 2 else None
 
-    def placed(self, held: Held[Demand, DevicePair]) -> None:
-        size, (a, b) = to_fixed(held.arrival.power), sorted(self.ledger.pair(held.placement))
+    def placed(self, allocation: Allocation[Demand, DevicePair]) -> None:
+        size, (a, b) = (
+            to_fixed(allocation.arrival.power),
+            sorted(self.ledger.pair(allocation.placement)),
+        )
         if self._slots_on[a] and self._slots_on[b]:
             for slot in self._slots.irange((size, 0, 0)):
                 if slot[1:] == (a, b):
@@ -93,10 +96,10 @@ class LearnAndPack(PairPolicy):
     def changed(self, event: Event) -> None:
         self._slots_on = np.pad(self._slots_on, (0, len(self.grid) - len(self._slots_on)))
 
-    def memory(self) -> dict[str, Any]:
+    def dump_state(self) -> dict[str, Any]:
         slots = [list(slot) for slot in self._slots]
         return {"seen": list(self._seen), "phase_end": self._phase_end, "slots": slots}
 
-    def recall(self, memory: dict[str, Any]) -> None:
-        self._seen, self._phase_end = list(memory["seen"]), memory["phase_end"]
-        self._keep([(size, a, b) for size, a, b in memory["slots"]])
+    def load_state(self, state: dict[str, Any]) -> None:
+        self._seen, self._phase_end = list(state["seen"]), state["phase_end"]
+        self._keep([(size, a, b) for size, a, b in state["slots"]])

@@ -30,10 +30,10 @@ class Auto(SetPolicy):
 
     def _constructions(self, apps: Sequence[App]) -> Iterator[list[ServerSet]]:
         ledger, sizes = self.ledger, sizes_of(apps)
-        sharers = [size for size in sizes if not ledger.census.is_loner(size)]
+        sharers = [size for size in sizes if not ledger.histogram.is_loner(size)]
         copies = copies_for(ledger, len(sharers), sum(sharers))
         yield one_by_one(ledger, apps, lambda size: best_fit(ledger, size, copies))
         # A server to itself is the best place for a batch of one, but not for a stream of them.
-        replicas = ledger.census.shared_copies if ledger.live else ledger.replicas
+        replicas = ledger.histogram.shared_copies if ledger.live else ledger.replicas
         yield on_new_servers(ledger, robust_first_fit(sizes, ledger.capacity, replicas))
         yield on_new_servers(ledger, uniform(len(sizes), sizes[0], ledger.capacity, replicas))

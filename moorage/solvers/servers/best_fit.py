@@ -17,25 +17,25 @@ _FULLEST_SERVERS = 32
 
 def copies_for(ledger: ServersLedger, more_apps: int, more_size: int) -> int:
     """The copies that would take fewest servers if the pool grew, with apps like those so far."""
-    census, capacity = ledger.census, ledger.capacity
-    apps, size = census.sharers + more_apps, census.sharers_size + more_size
+    histogram, capacity = ledger.histogram, ledger.capacity
+    apps, size = histogram.sharers + more_apps, histogram.sharers_size + more_size
     affordable = [
         copies
         for copies, slots in _SLOTS_TO_REPAY.items()
-        if copies > census.shared_copies and slots * size <= capacity * apps
+        if copies > histogram.shared_copies and slots * size <= capacity * apps
     ]
     if not (apps and affordable):
-        return census.shared_copies
+        return histogram.shared_copies
     expected = _GROWTH * max(apps, _SLOTS_TO_REPAY[affordable[-1]])
     return min(
-        (census.shared_copies, *affordable),
+        (histogram.shared_copies, *affordable),
         key=lambda copies: ideal_servers(expected, size * expected // apps, capacity, copies),
     )
 
 
 def best_fit(ledger: ServersLedger, size: int, copies: int) -> ServerSet:
     """A vacant set of the fullest servers, else of any, else one with the fewest new servers."""
-    if ledger.census.is_loner(size):
+    if ledger.histogram.is_loner(size):
         return frozenset(ledger.new_servers(1))
     fullest = islice(ledger.with_room(size), max(_FULLEST_SERVERS, copies))
     if found := first_vacant(ledger, fullest, copies, BRIEF):
@@ -44,7 +44,7 @@ def best_fit(ledger: ServersLedger, size: int, copies: int) -> ServerSet:
     # The emptiest server has the most vacant sets; its partners should be as full as can be.
     servers[1:] = servers[:0:-1]
     # Sets left over from a time when apps got more copies, or fewer, cost no new server.
-    leftovers = [n for n in range(ledger.census.shared_copies, copies + 2) if n != copies]
+    leftovers = [n for n in range(ledger.histogram.shared_copies, copies + 2) if n != copies]
     for count in (copies, *filter(ledger.sets.apps_by_copies.__contains__, leftovers)):
         if found := first_vacant(ledger, servers, count):
             return found

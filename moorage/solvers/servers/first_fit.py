@@ -20,7 +20,7 @@ class FirstFit(SetPolicy):
 
     def place_one(self, size: int) -> ServerSet:
         ledger = self.ledger
-        copies = ledger.census.shared_copies
+        copies = ledger.histogram.shared_copies
         servers = emptiest(ledger, size)
         by_name = sorted(servers, key=natural_order)
         return (

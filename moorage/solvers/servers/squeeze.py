@@ -9,7 +9,7 @@ from moorage.solvers.servers.layouts import layouts
 from moorage.solvers.servers.repair import repair
 from moorage.solvers.servers.vacancies import emptiest
 from moorage.state.servers import ServerSet, ServersLedger
-from moorage.state.servers.bound import Census
+from moorage.state.servers.bound import SizeHistogram
 
 # The work limit of a batch. A unit is one copy in one try of the local search.
 _MAX_WORK = 1_000_000
@@ -28,7 +28,7 @@ class Squeeze:
     def below(self, new_servers: int) -> list[ServerSet] | None:
         """The assignment with fewest new servers that bisection finds below `new_servers`."""
         ledger, best = self._ledger, None
-        alone = Census(ledger.capacity, ledger.replicas, self._sizes).bound()
+        alone = SizeHistogram(ledger.capacity, ledger.replicas, self._sizes).bound()
         low, high = max(0, alone - len(self._old)), new_servers
         while low < high and self._work_left > 0:
             middle = (low + high) // 2

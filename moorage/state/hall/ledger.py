@@ -7,12 +7,12 @@ from moorage.events.control import Extend
 from moorage.events.hall import HallPool, Racks, RowSplit
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.hall import misses, view
+from moorage.state.hall import rejections, view
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.misses import Opening
 from moorage.state.hall.parts import Group, HallRow
+from moorage.state.hall.rejections import Opening
 from moorage.state.hall.split import find_split
-from moorage.state.ledger import Held, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report
 
 # Each item of a batch may have to try every row. This holds the worst batch to about a minute.
 _MAX_BATCH_WIRING = 20_000_000
@@ -42,7 +42,7 @@ class HallLedger(Ledger[Racks, RowSplit]):
         self.layout.add(new)
         self.capacity += sum(top.capacity for top in new.devices.values() if not top.parent) // 2
 
-    def admit_extension(self, extension: Extend) -> None:
+    def validate_extension(self, extension: Extend) -> None:
         self.layout.addition(extension)
 
     def extend(self, extension: Extend) -> None:
@@ -51,14 +51,14 @@ class HallLedger(Ledger[Racks, RowSplit]):
     def has_target(self, name: str) -> bool:
         return name in self.layout.devices or name in self.layout.rows
 
-    def admit(self, arrival: Racks) -> None:
+    def validate(self, arrival: Racks) -> None:
         for room in arrival.rooms or ():
             if room not in self.layout.rooms:
                 hint = suggestion(room, self.layout.rooms)
                 message = f"rooms: the pool has no room called {room!r}{hint}"
                 raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field="rooms")
 
-    def admit_batch(self, arrivals: Sequence[Racks]) -> None:
+    def validate_batch(self, arrivals: Sequence[Racks]) -> None:
         most = _MAX_BATCH_WIRING // self.layout.wiring
         if sum(arrival.pin is None for arrival in arrivals) > most:
             message = f"items: in a hall of this size, send at most {most} without a pin at a time"
@@ -98,10 +98,12 @@ class HallLedger(Ledger[Racks, RowSplit]):
             if placement and (refusal := self.check(arrival, placement)):
                 message = f"the racks would fit in row {row.id!r}, but {refusal.message}"
                 return reason(Rejected.DRAINED, message, **refusal.details)
-        return misses.nearest_miss(arrival, [Opening(row, self.open_tiles(row)) for row in rows])
+        return rejections.nearest_miss(
+            arrival, [Opening(row, self.open_tiles(row)) for row in rows]
+        )
 
     def check(self, arrival: Racks, placement: RowSplit) -> Reason | None:
-        if cause := self._nonsense(arrival, placement):
+        if cause := self._why_invalid(arrival, placement):
             return reason(Invalid.BAD_PLACEMENT, f"pin: {cause}", field="pin")
         row = self.layout.rows[placement["row"]]
         split = [placement["groups"].get(group.id, 0) for group in row.groups]
@@ -109,11 +111,13 @@ class HallLedger(Ledger[Racks, RowSplit]):
             if racks and (part := self.drained_part(row, group)):
                 return reason(Rejected.DRAINED, f"{part!r} is drained", at=part, row=row.id)
             if racks > group.free:
-                return misses.lack_of_space(group.id, row, racks, group.free)
+                return rejections.lack_of_space(group.id, row, racks, group.free)
         power = to_fixed(arrival.power)
-        return misses.lack_of_cooling(row, arrival) or misses.lack_of_power(row, split, power)
+        return rejections.lack_of_cooling(row, arrival) or rejections.lack_of_power(
+            row, split, power
+        )
 
-    def _nonsense(self, arrival: Racks, placement: RowSplit) -> str | None:
+    def _why_invalid(self, arrival: Racks, placement: RowSplit) -> str | None:
         name, groups = placement["row"], placement["groups"]
         if (row := self.layout.rows.get(name)) is None:
             return f"the pool has no row called {name!r}{suggestion(name, self.layout.rows)}"
@@ -125,18 +129,18 @@ class HallLedger(Ledger[Racks, RowSplit]):
             return f"row {name!r} is in {row.room!r}, which is not among the request's rooms"
         return None
 
-    def _add(self, held: Held[Racks, RowSplit]) -> None:
-        self._shift(held, 1)
+    def _add(self, allocation: Allocation[Racks, RowSplit]) -> None:
+        self._shift(allocation, 1)
 
-    def _remove(self, held: Held[Racks, RowSplit]) -> None:
-        self._shift(held, -1)
+    def _remove(self, allocation: Allocation[Racks, RowSplit]) -> None:
+        self._shift(allocation, -1)
 
-    def _shift(self, held: Held[Racks, RowSplit], sign: int) -> None:
-        arrival, power = held.arrival, sign * to_fixed(held.arrival.power)
-        zone = self.layout.rows[held.placement["row"]].zone
+    def _shift(self, allocation: Allocation[Racks, RowSplit], sign: int) -> None:
+        arrival, power = allocation.arrival, sign * to_fixed(allocation.arrival.power)
+        zone = self.layout.rows[allocation.placement["row"]].zone
         zone.load += sign * arrival.count * to_fixed(arrival.cooling)
         self.placed += arrival.count * power
-        for name, racks in held.placement["groups"].items():
+        for name, racks in allocation.placement["groups"].items():
             group = self.layout.groups[name]
             group.used += sign * racks
             for device, partner in group.supplies():
@@ -148,11 +152,11 @@ class HallLedger(Ledger[Racks, RowSplit]):
         if self._placed_at_first_rejection is None and arrival.pin is None:
             self._placed_at_first_rejection = self.placed
 
-    def memory(self) -> int | None:
+    def dump_state(self) -> int | None:
         return self._placed_at_first_rejection
 
-    def recall(self, memory: int | None) -> None:
-        self._placed_at_first_rejection = memory
+    def load_state(self, state: int | None) -> None:
+        self._placed_at_first_rejection = state
 
     def report(self) -> Report:
         first = self._placed_at_first_rejection
@@ -167,12 +171,12 @@ class HallLedger(Ledger[Racks, RowSplit]):
 
     def describe(self) -> dict[str, Any]:
         openings = [Opening(row, self.open_tiles(row)) for row in self.layout.rows.values()]
-        live = (held.arrival for held in self.live.values())
+        live = (allocation.arrival for allocation in self.live.values())
         first = self._placed_at_first_rejection
         return {
             "capacity": from_fixed(self.capacity),
             "placed_power": from_fixed(self.placed),
             "placed_at_first_rejection": None if first is None else from_fixed(first),
-            **view.outlook(self.layout, openings, [*self.history, *live]),
+            **view.spare_capacity(self.layout, openings, [*self.history, *live]),
             **view.parts(self.layout),
         }

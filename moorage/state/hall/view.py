@@ -11,14 +11,14 @@ from moorage.events.hall import PastRequest, Racks
 from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall.headroom import largest_requests, reachable_power
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.misses import Opening
 from moorage.state.hall.parts import Device, HallRow, from_doubled
+from moorage.state.hall.rejections import Opening
 
 _MAX_SHOWN = 3000  # of each sort of part
 _MAX_FAILURES_SHOWN = 16  # for each device
 
 
-def outlook(
+def spare_capacity(
     layout: Layout, openings: Sequence[Opening], known: Sequence[PastRequest | Racks]
 ) -> dict[str, Any]:
     lightest = to_fixed(min((request.power for request in known), default=0))

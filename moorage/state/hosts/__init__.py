@@ -1,6 +1,6 @@
 """The ledger of a `hosts` pool: VMs on an elastic pool of like hosts, or on a fixed fleet."""
 
 from moorage.state.hosts.host import Host
-from moorage.state.hosts.ledger import HeldVm, HostsLedger
+from moorage.state.hosts.ledger import HostsLedger, VmAllocation
 
-__all__ = ["HeldVm", "Host", "HostsLedger"]
+__all__ = ["Host", "HostsLedger", "VmAllocation"]

@@ -4,12 +4,12 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from itertools import accumulate
 
-from moorage.state.hosts.space import Space
+from moorage.state.hosts.schema import ResourceSchema
 
 
 class ElasticBound:
-    def __init__(self, space: Space, capacity: int) -> None:
-        self._holds, self._capacity = space.holds, capacity
+    def __init__(self, schema: ResourceSchema, capacity: int) -> None:
+        self._holds, self._capacity = schema.holds, capacity
         self._hosts = 1  # the last answer, which is seldom far from the next
 
     def fewest_hosts(self, load: int) -> int:
@@ -23,11 +23,11 @@ class ElasticBound:
 class FleetBound:
     """For each resource, the hosts that have most of it are counted first."""
 
-    def __init__(self, space: Space, capacities: Iterable[int]) -> None:
-        self._unpack = space.unpack
+    def __init__(self, schema: ResourceSchema, capacities: Iterable[int]) -> None:
+        self._unpack = schema.unpack
         self._sums = [
             list(accumulate(sorted(column, reverse=True), initial=0))
-            for column in zip(*map(space.unpack, capacities), strict=True)
+            for column in zip(*map(schema.unpack, capacities), strict=True)
         ]
 
     def fewest_hosts(self, load: int) -> int:

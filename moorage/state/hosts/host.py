@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import Any
 
 from moorage.events.hosts import OnHost, Vm
-from moorage.state.hosts.space import Space
+from moorage.state.hosts.schema import ResourceSchema
 
 _NO_LIMIT = sys.maxsize
 _NO_LABELS: Mapping[str, str] = MappingProxyType({})
@@ -45,6 +45,6 @@ class Host:
         if not members:
             del self.groups[group]
 
-    def describe(self, space: Space) -> dict[str, Any]:
-        capacity, used = space.amounts(self.capacity), space.amounts(self.capacity - self.free)
+    def describe(self, schema: ResourceSchema) -> dict[str, Any]:
+        capacity, used = schema.amounts(self.capacity), schema.amounts(self.capacity - self.free)
         return {"id": self.name, "vms": self.vms, "capacity": capacity, "used": used}

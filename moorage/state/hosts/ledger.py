@@ -10,14 +10,14 @@ from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, sugges
 from moorage.state.hosts.bound import ElasticBound, FleetBound
 from moorage.state.hosts.host import Host
 from moorage.state.hosts.names import SpareNames, number_of
-from moorage.state.hosts.refusals import admit_hosts, refusal
-from moorage.state.hosts.space import Shape, Space
-from moorage.state.ledger import Held, Ledger, Report
+from moorage.state.hosts.rejections import refusal, validate_hosts
+from moorage.state.hosts.schema import ResourceSchema, Shape
+from moorage.state.ledger import Allocation, Ledger, Report
 
 if TYPE_CHECKING:
-    from moorage.state.hosts.survey import Survey
+    from moorage.state.hosts.scan import FleetScan
 
-HeldVm = Held[Vm, OnHost]
+VmAllocation = Allocation[Vm, OnHost]
 
 _DESCRIBED_HOSTS = 5000
 
@@ -30,8 +30,8 @@ class HostsLedger(Ledger[Vm, OnHost]):
     def __init__(self, pool: HostsPool) -> None:
         super().__init__()
         self.elastic = pool.host is not None
-        self.space = Space({}).widened([pool.host or {}])
-        self.template = self.space.pack(pool.host or {})  # an elastic pool's host
+        self.schema = ResourceSchema({}).widened([pool.host or {}])
+        self.template = self.schema.pack(pool.host or {})  # an elastic pool's host
         self.busy: dict[str, Host] = {}  # in order of opening
         self.hosts: dict[str, Host] = self.busy if self.elastic else {}
         self.load = 0
@@ -40,25 +40,25 @@ class HostsLedger(Ledger[Vm, OnHost]):
         self._fleet_capacity = self._openings = 0
         self._names = SpareNames(self.busy, self.drained)
         self._bound: ElasticBound | FleetBound | None = None
-        self._survey: Survey | None = None
-        admit_hosts(self.space, self.hosts, pool.hosts or [])
+        self._scan: FleetScan | None = None
+        validate_hosts(self.schema, self.hosts, pool.hosts or [])
         self._install(pool.hosts or [])
 
     # Questions.
 
     def shape(self, vm: Vm) -> Shape:
-        return self.space.shape(vm.resources)
+        return self.schema.shape(vm.resources)
 
-    def admit(self, arrival: Vm) -> None:
-        self.space.shape(arrival.resources)
+    def validate(self, arrival: Vm) -> None:
+        self.schema.shape(arrival.resources)
         if arrival.max_per_host is not None and arrival.group is None:
             message = "group: max_per_host limits the VMs of a group, so the VM must name one"
             raise InvalidEvent(Invalid.MISSING_FIELD, message, field="group")
 
     def allows(self, host: Host, vm: Vm) -> bool:
-        space = self.space
+        schema = self.schema
         return (
-            space.holds(host.free, space.shape(vm.resources).vector)
+            schema.holds(host.free, schema.shape(vm.resources).vector)
             and host.name not in self.drained
             and (vm.labels is None or host.has_labels(vm))
             and (vm.group is None or host.limit_reached(vm) is None)
@@ -74,19 +74,19 @@ class HostsLedger(Ledger[Vm, OnHost]):
             host = Host(name, self.template)
         if self.allows(host, arrival):
             return None
-        return refusal(self.space, host, arrival, name in self.drained)
+        return refusal(self.schema, host, arrival, name in self.drained)
 
     def spare_host(self) -> Host:
         """The host that an elastic pool would open next."""
         return Host(self._names.lowest(), self.template)
 
     def find(self, arrival: Vm) -> OnHost | Reason:
-        if self._survey is None and not self.elastic:
-            from moorage.state.hosts.survey import Survey  # numpy is slow to load
+        if self._scan is None and not self.elastic:
+            from moorage.state.hosts.scan import FleetScan  # numpy is slow to load
 
-            self._survey = Survey(self.space, self.hosts, self.drained)
-        host = self._survey.nearest(arrival, self.allows) if self._survey else self.spare_host()
-        why = refusal(self.space, host, arrival, host.name in self.drained)
+            self._scan = FleetScan(self.schema, self.hosts, self.drained)
+        host = self._scan.nearest(arrival, self.allows) if self._scan else self.spare_host()
+        why = refusal(self.schema, host, arrival, host.name in self.drained)
         if why is None:
             return host.placement
         lead = "even an empty host will not do" if self.elastic else "no host will do; the nearest"
@@ -103,15 +103,15 @@ class HostsLedger(Ledger[Vm, OnHost]):
         """A lower bound on the hosts that the live VMs need."""
         if self._bound is None:
             self._bound = (
-                ElasticBound(self.space, self.template)
+                ElasticBound(self.schema, self.template)
                 if self.elastic
-                else FleetBound(self.space, (host.capacity for host in self.hosts.values()))
+                else FleetBound(self.schema, (host.capacity for host in self.hosts.values()))
             )
         return self._bound.fewest_hosts(self.load) if self.busy else 0
 
     def report(self) -> Report:
         capacity = self.template * len(self.busy) if self.elastic else self._fleet_capacity
-        pairs = zip(self.space.unpack(self.load), self.space.unpack(capacity), strict=True)
+        pairs = zip(self.schema.unpack(self.load), self.schema.unpack(capacity), strict=True)
         use = max((used / total for used, total in pairs if total), default=0.0)
         return Report(
             objective="host_seconds",
@@ -128,37 +128,37 @@ class HostsLedger(Ledger[Vm, OnHost]):
             "busy_hosts": len(self.busy),
             "fewest_hosts": self.fewest_hosts(),
             "peak_hosts": self.peak_hosts,
-            "used": self.space.amounts(self.load),
+            "used": self.schema.amounts(self.load),
             "hosts": [
-                host.describe(self.space) for host in islice(self.hosts.values(), _DESCRIBED_HOSTS)
+                host.describe(self.schema) for host in islice(self.hosts.values(), _DESCRIBED_HOSTS)
             ],
             "left_out": {"hosts": max(0, len(self.hosts) - _DESCRIBED_HOSTS)},
         }
 
     # The fleet.
 
-    def admit_extension(self, extension: Extend) -> None:
+    def validate_extension(self, extension: Extend) -> None:
         if self.elastic:
             message = "hosts: an elastic pool opens hosts by itself; only a fleet can be extended"
             raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
-        admit_hosts(self.space, self.hosts, extension.hosts or [])
+        validate_hosts(self.schema, self.hosts, extension.hosts or [])
 
     def extend(self, extension: Extend) -> None:
         self._install(extension.hosts or [])
 
     def _install(self, hosts: list[FleetHost]) -> None:
-        self.space = self.space.widened(host.resources for host in hosts)
+        self.schema = self.schema.widened(host.resources for host in hosts)
         for host in hosts:
-            capacity = self.space.pack(host.resources)
+            capacity = self.schema.pack(host.resources)
             self.hosts[host.id] = Host(host.id, capacity, host.labels)
             self._fleet_capacity += capacity
-        self._bound = self._survey = None
+        self._bound = self._scan = None
 
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
         self._names.give_back(target)
-        if self._survey is not None and target in self.hosts:
-            self._survey.stale.add(self.hosts[target])
+        if self._scan is not None and target in self.hosts:
+            self._scan.stale.add(self.hosts[target])
 
     # Placements and time.
 
@@ -168,22 +168,22 @@ class HostsLedger(Ledger[Vm, OnHost]):
             self.bound_seconds += self.fewest_hosts() * (now_s - self.now_s)
         self.now_s = now_s
 
-    def reinstate(self, held: HeldVm) -> None:
-        super().reinstate(held)
-        shared = self.busy[held.placement["host"]].placement  # a copy each would add a third
-        self.live[held.arrival.id] = held._replace(placement=shared)
+    def reinstate(self, allocation: VmAllocation) -> None:
+        super().reinstate(allocation)
+        shared = self.busy[allocation.placement["host"]].placement  # a copy each would add a third
+        self.live[allocation.arrival.id] = allocation._replace(placement=shared)
 
-    def _add(self, held: HeldVm) -> None:
-        vm, name = held.arrival, held.placement["host"]
+    def _add(self, allocation: VmAllocation) -> None:
+        vm, name = allocation.arrival, allocation.placement["host"]
         host = self.busy.get(name) or self._open(name)
-        need = self.space.shape(vm.resources).vector
+        need = self.schema.shape(vm.resources).vector
         host.vms += 1
         host.free -= need
         self.load += need
         if vm.group is not None:
             host.join(vm.group, vm.max_per_host)
-        if self._survey is not None:
-            self._survey.stale.add(host)
+        if self._scan is not None:
+            self._scan.stale.add(host)
 
     def _open(self, name: str) -> Host:
         host = self.busy[name] = self.hosts.get(name) or Host(name, self.template)
@@ -191,21 +191,21 @@ class HostsLedger(Ledger[Vm, OnHost]):
         self.peak_hosts = max(self.peak_hosts, len(self.busy))
         return host
 
-    def _remove(self, held: HeldVm) -> None:
-        vm, host = held.arrival, self.busy[held.placement["host"]]
-        need = self.space.shape(vm.resources).vector
+    def _remove(self, allocation: VmAllocation) -> None:
+        vm, host = allocation.arrival, self.busy[allocation.placement["host"]]
+        need = self.schema.shape(vm.resources).vector
         host.vms -= 1
         host.free += need
         self.load -= need
         if vm.group is not None:
             host.leave(vm.group, vm.max_per_host)
-        if self._survey is not None:
-            self._survey.stale.add(host)
+        if self._scan is not None:
+            self._scan.stale.add(host)
         if not host.vms:
             del self.busy[host.name]
             self._names.give_back(host.name)
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         return {
             "host_seconds": self.host_seconds,
             "bound_seconds": self.bound_seconds,
@@ -213,10 +213,10 @@ class HostsLedger(Ledger[Vm, OnHost]):
             "opening_order": list(self.busy),
         }
 
-    def recall(self, memory: Any) -> None:
-        self.host_seconds, self.bound_seconds = memory["host_seconds"], memory["bound_seconds"]
-        self.peak_hosts = memory["peak_hosts"]
-        if memory["opening_order"] != list(self.busy):
-            for name in memory["opening_order"]:
+    def load_state(self, state: Any) -> None:
+        self.host_seconds, self.bound_seconds = state["host_seconds"], state["bound_seconds"]
+        self.peak_hosts = state["peak_hosts"]
+        if state["opening_order"] != list(self.busy):
+            for name in state["opening_order"]:
                 host = self.busy[name] = self.busy.pop(name)
                 host.opened = self._openings = self._openings + 1

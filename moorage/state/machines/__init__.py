@@ -1,6 +1,6 @@
 """The ledger of a `machines` pool."""
 
-from moorage.state.machines.ledger import HeldJob, MachinesLedger
+from moorage.state.machines.ledger import JobAllocation, MachinesLedger
 from moorage.state.machines.machine import MachineState
 
-__all__ = ["HeldJob", "MachineState", "MachinesLedger"]
+__all__ = ["JobAllocation", "MachineState", "MachinesLedger"]

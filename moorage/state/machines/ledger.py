@@ -11,7 +11,7 @@ from moorage.events.machines import Job, JobChoice, Machine, MachinesPool
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.distribution import RandomSize
 from moorage.state.fixed import to_fixed
-from moorage.state.ledger import Held, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report
 from moorage.state.machines.bound import LeastDemand
 from moorage.state.machines.configurations import (
     Configuration,
@@ -23,7 +23,7 @@ from moorage.state.machines.configurations import (
 )
 from moorage.state.machines.machine import MachineState
 
-HeldJob = Held[Job, JobChoice]
+JobAllocation = Allocation[Job, JobChoice]
 
 _DESCRIBED_MACHINES = 2_000
 
@@ -39,10 +39,10 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         self.total_speed = self.top_speed = 0.0
         self.least = LeastDemand()
         self._last_listed: tuple[Job, Sequence[Configuration]] | None = None
-        self._admit_machines(pool.machines)
+        self._validate_machines(pool.machines)
         self._install(pool.machines)
 
-    def _admit_machines(self, machines: Sequence[Machine]) -> None:
+    def _validate_machines(self, machines: Sequence[Machine]) -> None:
         if len(self.machines) + len(machines) > limits.MAX_PARTS:
             message = f"machines: a pool holds at most {limits.MAX_PARTS}"
             raise InvalidEvent(Invalid.TOO_LARGE, message, field="machines")
@@ -59,8 +59,8 @@ class MachinesLedger(Ledger[Job, JobChoice]):
             self.total_speed += new.speed
             self.top_speed = max(self.top_speed, new.speed)
 
-    def admit_extension(self, extension: Extend) -> None:
-        self._admit_machines(extension.machines or [])
+    def validate_extension(self, extension: Extend) -> None:
+        self._validate_machines(extension.machines or [])
 
     def extend(self, extension: Extend) -> None:
         self._install(extension.machines or [])
@@ -71,7 +71,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
     def _no_machine(self, field: str, name: str) -> str:
         return f"{field}: the pool has no machine {name!r}{suggestion(name, self.machines)}"
 
-    def admit(self, arrival: Job) -> None:
+    def validate(self, arrival: Job) -> None:
         for name in named_machines(arrival):
             if name not in self.machines:
                 field = "sizes" if arrival.sizes else "options"
@@ -79,10 +79,10 @@ class MachinesLedger(Ledger[Job, JobChoice]):
                     Invalid.UNKNOWN_TARGET, self._no_machine(field, name), field=field
                 )
 
-    def admit_observation(self, held: HeldJob, size: Observation) -> None:
-        if isinstance(size, dict) != (held.arrival.options is not None):
+    def validate_observation(self, allocation: JobAllocation, size: Observation) -> None:
+        if isinstance(size, dict) != (allocation.arrival.options is not None):
             shape = "a number" if isinstance(size, dict) else "{machine: load}, as it has options"
-            message = f"size: that of job {held.arrival.id!r} is {shape}"
+            message = f"size: that of job {allocation.arrival.id!r} is {shape}"
             raise InvalidEvent(Invalid.BAD_VALUE, message, field="size")
         for name in size if isinstance(size, dict) else ():
             if name not in self.machines:
@@ -90,7 +90,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
                 raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field="size")
 
     def check(self, arrival: Job, placement: JobChoice) -> Reason | None:
-        if fault := self._why_nonsense(arrival, placement):
+        if fault := self._why_invalid(arrival, placement):
             return reason(Invalid.BAD_PLACEMENT, fault, field="pin")
         if not self.drained:
             return None
@@ -99,7 +99,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
                 return reason(Rejected.DRAINED, f"machine {name!r} is drained", at=name)
         return None
 
-    def _why_nonsense(self, job: Job, choice: JobChoice) -> str | None:
+    def _why_invalid(self, job: Job, choice: JobChoice) -> str | None:
         key = "machine" if job.options is None else "option"
         if choice.keys() != {key}:
             return f"pin: should give `{key}`, and only that"
@@ -142,16 +142,24 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         size = RandomSize.of(observed if isinstance(observed, float) else stated)
         return on_machine(name, size if job.sizes else size.over(self.machines[name].speed))
 
-    def _add(self, held: HeldJob) -> None:
-        (self._shift_related if is_related(held.arrival) else self._shift_listed)(held, 1)
+    def _add(self, allocation: JobAllocation) -> None:
+        (self._shift_related if is_related(allocation.arrival) else self._shift_listed)(
+            allocation, 1
+        )
 
-    def _remove(self, held: HeldJob) -> None:
-        (self._shift_related if is_related(held.arrival) else self._shift_listed)(held, -1)
+    def _remove(self, allocation: JobAllocation) -> None:
+        (self._shift_related if is_related(allocation.arrival) else self._shift_listed)(
+            allocation, -1
+        )
 
-    def _shift_related(self, held: HeldJob, sign: int) -> None:
-        machine = self.machines[held.placement["machine"]]
+    def _shift_related(self, allocation: JobAllocation, sign: int) -> None:
+        machine = self.machines[allocation.placement["machine"]]
         machine.jobs += sign
-        stated = held.observed if isinstance(held.observed, float) else held.arrival.size
+        stated = (
+            allocation.observed
+            if isinstance(allocation.observed, float)
+            else allocation.arrival.size
+        )
         if stated is None:
             machine.unsized += sign
             return
@@ -161,15 +169,18 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         machine.settle()
         self.least.shift_related(to_fixed(size.mean), sign)
 
-    def _shift_listed(self, held: HeldJob, sign: int) -> None:
-        taken = self.configuration(held.arrival, held.placement, held.observed)
+    def _shift_listed(self, allocation: JobAllocation, sign: int) -> None:
+        taken = self.configuration(allocation.arrival, allocation.placement, allocation.observed)
         for name, load in taken.loads.items():
             machine = self.machines[name]
             machine.jobs += sign
             machine.direct += sign * to_fixed(load.mean)
             machine.variance += sign * to_fixed(load.deviation * machine.speed) ** 2
             machine.settle()
-        ways = [taken, *(way for way in self.ways(held.arrival) if way.choice != taken.choice)]
+        ways = [
+            taken,
+            *(way for way in self.ways(allocation.arrival) if way.choice != taken.choice),
+        ]
         self.least.shift_listed([self._means(way) for way in ways], sign)
 
     def _means(self, way: Configuration) -> list[tuple[int, float]]:

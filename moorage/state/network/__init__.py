@@ -1,5 +1,5 @@
 """The ledger of a `network` pool."""
 
-from moorage.state.network.ledger import HeldFlow, NetworkLedger
+from moorage.state.network.ledger import FlowAllocation, NetworkLedger
 
-__all__ = ["HeldFlow", "NetworkLedger"]
+__all__ = ["FlowAllocation", "NetworkLedger"]

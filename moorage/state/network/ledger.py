@@ -12,19 +12,21 @@ from moorage.events.network import Flow, Link, NetworkPool, Route
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.distribution import RandomSize
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Held, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report
 from moorage.state.network.bound import cut_bound
 from moorage.state.network.graph import Graph, LinkState, route_of
 
-HeldFlow = Held[Flow, Route]
+FlowAllocation = Allocation[Flow, Route]
 
 _DESCRIBED_LINKS = 2_000
 # Each flow costs a search of the links. This many steps take about half a minute.
 MAX_BATCH_FLOWS_TIMES_LINKS = 20_000_000
 
 
-def size_of(held: HeldFlow) -> RandomSize:
-    return RandomSize.of(held.observed if isinstance(held.observed, float) else held.arrival.size)
+def size_of(allocation: FlowAllocation) -> RandomSize:
+    return RandomSize.of(
+        allocation.observed if isinstance(allocation.observed, float) else allocation.arrival.size
+    )
 
 
 def _rank(link: LinkState) -> tuple[float, int]:
@@ -41,11 +43,11 @@ class NetworkLedger(Ledger[Flow, Route]):
         self.graph = Graph()
         self.demands: dict[str, dict[str, int]] = {}  # by source and sink; none is zero
         self._busiest: LinkState | None = None  # None once that link has lost traffic
-        self._admit_links(pool.links)
+        self._validate_links(pool.links)
         for link in pool.links:
             self.graph.add(link)
 
-    def _admit_links(self, links: Sequence[Link]) -> None:
+    def _validate_links(self, links: Sequence[Link]) -> None:
         if len(self.graph.links) + len(links) > limits.MAX_PARTS:
             message = f"links: a pool holds at most {limits.MAX_PARTS}"
             raise InvalidEvent(Invalid.TOO_LARGE, message, field="links")
@@ -60,8 +62,8 @@ class NetworkLedger(Ledger[Flow, Route]):
                 raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="links")
             seen.add(ends)
 
-    def admit_extension(self, extension: Extend) -> None:
-        self._admit_links(extension.links or [])
+    def validate_extension(self, extension: Extend) -> None:
+        self._validate_links(extension.links or [])
 
     def extend(self, extension: Extend) -> None:
         for link in extension.links or []:
@@ -74,14 +76,14 @@ class NetworkLedger(Ledger[Flow, Route]):
         super().set_drained(target, drained)
         self.graph.named[target].drained = drained
 
-    def admit(self, arrival: Flow) -> None:
+    def validate(self, arrival: Flow) -> None:
         nodes = self.graph.leaving
         for field, node in (("from", arrival.source), ("to", arrival.sink)):
             if node not in nodes:
                 message = f"{field}: no link touches a node {node!r}{suggestion(node, nodes)}"
                 raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field=field)
 
-    def admit_batch(self, arrivals: Sequence[Flow]) -> None:
+    def validate_batch(self, arrivals: Sequence[Flow]) -> None:
         most = MAX_BATCH_FLOWS_TIMES_LINKS // len(self.graph.links)
         if sum(flow.pin is None for flow in arrivals) > most:
             message = (
@@ -89,19 +91,19 @@ class NetworkLedger(Ledger[Flow, Route]):
             )
             raise InvalidEvent(Invalid.TOO_LARGE, message, field="items")
 
-    def admit_observation(self, held: HeldFlow, size: Observation) -> None:
+    def validate_observation(self, allocation: FlowAllocation, size: Observation) -> None:
         if isinstance(size, dict):
             raise InvalidEvent(Invalid.BAD_VALUE, "size: that of a flow is a number", field="size")
 
     def check(self, arrival: Flow, placement: Route) -> Reason | None:
-        if fault := self._why_nonsense(arrival, placement["path"]):
+        if fault := self._why_invalid(arrival, placement["path"]):
             return reason(Invalid.BAD_PLACEMENT, f"pin: {fault}", field="pin")
         for link in self.graph.along(placement) if self.drained else ():
             if link.drained:
                 return reason(Rejected.DRAINED, f"link {link.name!r} is drained", at=link.name)
         return None
 
-    def _why_nonsense(self, flow: Flow, nodes: Sequence[str]) -> str | None:
+    def _why_invalid(self, flow: Flow, nodes: Sequence[str]) -> str | None:
         if (nodes[0], nodes[-1]) != (flow.source, flow.sink):
             return f"the path should lead from {flow.source!r} to {flow.sink!r}"
         if len(set(nodes)) < len(nodes):
@@ -122,14 +124,17 @@ class NetworkLedger(Ledger[Flow, Route]):
         message += f" without {len(blocked)} of the drained links, such as {blocked[0]!r}"
         return reason(Rejected.NO_PATH, message, at=blocked[0], shortfall=len(blocked))
 
-    def _add(self, held: HeldFlow) -> None:
-        self._shift(held, 1)
+    def _add(self, allocation: FlowAllocation) -> None:
+        self._shift(allocation, 1)
 
-    def _remove(self, held: HeldFlow) -> None:
-        self._shift(held, -1)
+    def _remove(self, allocation: FlowAllocation) -> None:
+        self._shift(allocation, -1)
 
-    def _shift(self, held: HeldFlow, sign: int) -> None:
-        amount, path = sign * to_fixed(size_of(held).mean), self.graph.along(held.placement)
+    def _shift(self, allocation: FlowAllocation, sign: int) -> None:
+        amount, path = (
+            sign * to_fixed(size_of(allocation).mean),
+            self.graph.along(allocation.placement),
+        )
         for link in path:
             link.flows += sign
             link.traffic += amount
@@ -139,7 +144,7 @@ class NetworkLedger(Ledger[Flow, Route]):
             elif self._busiest is not None and _rank(link) > _rank(self._busiest):
                 self._busiest = link
         if amount and path:
-            source, sink = held.arrival.source, held.arrival.sink
+            source, sink = allocation.arrival.source, allocation.arrival.sink
             sinks = self.demands.setdefault(source, {})
             sinks[sink] = sinks.get(sink, 0) + amount
             if not sinks[sink]:

@@ -9,8 +9,8 @@ from moorage.events.control import Extend
 from moorage.events.power import Demand, DevicePair, PowerPool
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Held, Ledger, Report
-from moorage.state.power import explain, view
+from moorage.state.ledger import Allocation, Ledger, Report
+from moorage.state.power import rejections, view
 from moorage.state.power.grid import Grid, Limits, Pair
 from moorage.state.power.tally import Tally
 
@@ -59,12 +59,12 @@ class PowerLedger(Ledger[Demand, DevicePair]):
         pair, size = self.pair(placement), to_fixed(arrival.power)
         if self.grid.fits(pair, size):
             return None
-        return explain.why_not_pair(self.grid, self.names, pair, size)
+        return rejections.why_not_pair(self.grid, self.names, pair, size)
 
     def find(self, arrival: Demand) -> DevicePair | Reason:
         size = to_fixed(arrival.power)
         pair = self.grid.tightest_pair(size)
-        return self.placement(pair) if pair else explain.why_nowhere(self.grid, self.names, size)
+        return self.placement(pair) if pair else rejections.why_nowhere(self.grid, self.names, size)
 
     def report(self) -> Report:
         widest = self.grid.widest()
@@ -80,7 +80,7 @@ class PowerLedger(Ledger[Demand, DevicePair]):
     def describe(self) -> dict[str, Any]:
         return view.describe(self.grid, self.names)
 
-    def admit_extension(self, extension: Extend) -> None:
+    def validate_extension(self, extension: Extend) -> None:
         self._new_names(extension.devices or [])
 
     def extend(self, extension: Extend) -> None:
@@ -109,23 +109,23 @@ class PowerLedger(Ledger[Demand, DevicePair]):
         super().set_drained(target, drained)
         self.grid.set_drained(self._numbers[target], drained)
 
-    def place(self, arrival: Demand, placement: DevicePair) -> Held[Demand, DevicePair]:
+    def place(self, arrival: Demand, placement: DevicePair) -> Allocation[Demand, DevicePair]:
         self._tally.offer(to_fixed(arrival.power), self.limits, len(self.grid), placed=True)
         return super().place(arrival, placement)
 
     def note_rejection(self, arrival: Demand) -> None:
         self._tally.offer(to_fixed(arrival.power), self.limits, len(self.grid), placed=False)
 
-    def _add(self, held: Held[Demand, DevicePair]) -> None:
-        self.grid.shift(self.pair(held.placement), to_fixed(held.arrival.power))
+    def _add(self, allocation: Allocation[Demand, DevicePair]) -> None:
+        self.grid.shift(self.pair(allocation.placement), to_fixed(allocation.arrival.power))
 
-    def _remove(self, held: Held[Demand, DevicePair]) -> None:
-        size = to_fixed(held.arrival.power)
-        self.grid.shift(self.pair(held.placement), -size)
+    def _remove(self, allocation: Allocation[Demand, DevicePair]) -> None:
+        size = to_fixed(allocation.arrival.power)
+        self.grid.shift(self.pair(allocation.placement), -size)
         self._tally.release(size, self.limits)
 
-    def memory(self) -> dict[str, Any]:
+    def dump_state(self) -> dict[str, Any]:
         return asdict(self._tally)
 
-    def recall(self, memory: dict[str, Any]) -> None:
-        self._tally = Tally(**memory)
+    def load_state(self, state: dict[str, Any]) -> None:
+        self._tally = Tally(**state)

@@ -38,7 +38,7 @@ def sperner_servers(apps: int, replicas: int = 1) -> int:
     return servers
 
 
-class Census:
+class SizeHistogram:
     """Counts the apps by size, in fixed point, and bounds the servers that they need."""
 
     def __init__(self, capacity: int, replicas: int, sizes: Iterable[int] = ()) -> None:

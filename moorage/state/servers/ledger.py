@@ -11,9 +11,9 @@ from sortedcontainers import SortedList
 from moorage.events.reasons import Invalid, Reason, Rejected, reason
 from moorage.events.servers import App, Replicas, ServersPool
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Held, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report
 from moorage.state.servers.antichain import Antichain, ServerSet
-from moorage.state.servers.bound import Census
+from moorage.state.servers.bound import SizeHistogram
 from moorage.state.servers.names import SpareNames, natural_order, server_number
 
 MAX_DESCRIBED_SERVERS = 1_000
@@ -36,7 +36,7 @@ class ServersLedger(Ledger[App, Replicas]):
         self.load: dict[str, int] = {}
         self.total_load = 0
         self.sets = Antichain()
-        self.census = Census(self.capacity, self.replicas)
+        self.histogram = SizeHistogram(self.capacity, self.replicas)
         self._spare_names = SpareNames()
         # The servers that can take another app, as (room, *natural_order(name)).
         self._by_room: SortedList[tuple[int, int, str]] = SortedList()
@@ -95,18 +95,18 @@ class ServersLedger(Ledger[App, Replicas]):
         servers = self.new_servers(self.replicas)
         return self._overflow(arrival, servers[0]) or as_replicas(servers)
 
-    def _add(self, held: Held[App, Replicas]) -> None:
-        self.sets.add(frozenset(held.placement["servers"]), held.arrival.id)
-        self._shift(held, 1)
+    def _add(self, allocation: Allocation[App, Replicas]) -> None:
+        self.sets.add(frozenset(allocation.placement["servers"]), allocation.arrival.id)
+        self._shift(allocation, 1)
 
-    def _remove(self, held: Held[App, Replicas]) -> None:
-        self.sets.remove(frozenset(held.placement["servers"]))
-        self._shift(held, -1)
+    def _remove(self, allocation: Allocation[App, Replicas]) -> None:
+        self.sets.remove(frozenset(allocation.placement["servers"]))
+        self._shift(allocation, -1)
 
-    def _shift(self, held: Held[App, Replicas], sign: int) -> None:
-        size = to_fixed(held.arrival.size)
-        self.census.count(size, sign)
-        for server in held.placement["servers"]:
+    def _shift(self, allocation: Allocation[App, Replicas], sign: int) -> None:
+        size = to_fixed(allocation.arrival.size)
+        self.histogram.count(size, sign)
+        for server in allocation.placement["servers"]:
             was_idle = server not in self.load
             self.load[server] = self.load.get(server, 0) + sign * size
             self.total_load += sign * size
@@ -137,7 +137,7 @@ class ServersLedger(Ledger[App, Replicas]):
         return Report(
             objective="servers",
             value=len(self.load),
-            bound=self.census.bound(),
+            bound=self.histogram.bound(),
             maximise=False,
             use=self.total_load / total if total else 0.0,
             headroom=from_fixed(total - self.total_load),

@@ -17,7 +17,7 @@ from moorage.solvers.hall.auto.search import Search
 from moorage.solvers.hall.first_fit import first_fit_all
 from moorage.solvers.hall.program import RackProgram, can_model
 from moorage.solvers.policy import PolicySettings
-from moorage.solvers.sampling import Remembering, Sketch
+from moorage.solvers.sampling import HistoryPolicy, Sketch
 from moorage.state.hall import HallLedger
 from moorage.state.hall.parts import HallRow
 
@@ -31,7 +31,7 @@ class AutoSettings(PolicySettings):
     futures: Annotated[int, Field(strict=True, ge=0, le=1000)] = 32
 
 
-class Auto(Remembering[HallLedger, Racks, RowSplit]):
+class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
     Settings = AutoSettings
 
     def __init__(self, ledger: HallLedger, settings: AutoSettings) -> None:

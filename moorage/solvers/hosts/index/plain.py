@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 from sortedcontainers import SortedKeyList
 
 from moorage.solvers.hosts.index.rule import Order, Rule
-from moorage.state.hosts.space import Shares
+from moorage.state.hosts.schema import Shares
 
 H = TypeVar("H")
 
@@ -116,7 +116,7 @@ class Index(Generic[H]):
         lifetime_s: float,
         picky: bool = True,
     ) -> H | None:
-        """The best host in the window with room, the bits of `labels` and the consent of `accept`.
+        """The best host in the window that has room and the bits of `labels`, and passes `accept`.
 
         If `picky`, it must score below an empty host.
         """

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from moorage.events.hosts import OnHost, Vm
-from moorage.solvers.hosts.offline.rehearsal import Requests, departures, rehearse
+from moorage.solvers.hosts.offline.simulate import Requests, departures, simulate
 from moorage.solvers.hosts.partitioned import HostSets, PartitionedPolicy
 from moorage.solvers.hosts.weights import HOST, weigh
 from moorage.solvers.offline import Plan
-from moorage.state.hosts import HeldVm, Host, HostsLedger
+from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 # The arrivals so far, and then the time: unlike times alone, moments follow the order of the log.
 Moment = tuple[int, float]
@@ -51,21 +51,21 @@ def plan_with(algorithm: Algorithm, ledger: HostsLedger, requests: Requests) -> 
         for number, members in enumerate(algorithm(intervals))
         for interval in members
     }
-    return Plan(rehearse(_FirstFitWithinSets(ledger, numbers), requests))
+    return Plan(simulate(_FirstFitWithinSets(ledger, numbers), requests))
 
 
 class _FirstFitWithinSets(PartitionedPolicy):
     def __init__(self, ledger: HostsLedger, numbers: dict[str, int]) -> None:
         super().__init__(ledger, None)
-        self._numbers, self._sets = numbers, HostSets(ledger, self._consent)
+        self._numbers, self._sets = numbers, HostSets(ledger, self._feasibility)
 
     def busy_host(self, vm: Vm, now_s: float) -> Host | None:
         return self._sets.first_fit(self._numbers[vm.id], vm)
 
-    def arrived(self, held: HeldVm, opened: bool) -> None:
-        if opened and held.arrival.id in self._numbers:
-            self._sets.add(self._numbers[held.arrival.id], held.placement["host"])
+    def arrived(self, allocation: VmAllocation, opened: bool) -> None:
+        if opened and allocation.arrival.id in self._numbers:
+            self._sets.add(self._numbers[allocation.arrival.id], allocation.placement["host"])
 
-    def departed(self, held: HeldVm, closed: bool) -> None:
+    def departed(self, allocation: VmAllocation, closed: bool) -> None:
         if closed:
-            self._sets.discard(held.placement["host"])
+            self._sets.discard(allocation.placement["host"])

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moorage.solvers.power.auto.mix import Floats
-from moorage.solvers.power.auto.outlook import Outlook
 from moorage.solvers.power.auto.ranking import shared_loads
+from moorage.solvers.power.auto.value_function import ValueFunction
 from moorage.state.power import Grid, Pair
 
 CANDIDATES = 6
@@ -21,21 +21,21 @@ _MAX_STEPS = 2 * _HORIZON_DEMANDS
 _DEVICES = 16  # the roomiest, which are all that a play-out uses
 
 
-def is_near(grid: Grid, outlook: Outlook) -> bool:
+def is_near(grid: Grid, values: ValueFunction) -> bool:
     """Whether the room that is of use would hold only a few more demands."""
     room = grid.rough_room / float(grid.limits.normal)
-    useful = np.flatnonzero(room >= outlook.mix.quantile(0.1))
+    useful = np.flatnonzero(room >= values.mix.quantile(0.1))
     if len(useful) > 4 * _DEVICES:
         return False
     spare = sum(grid.spare(device) for device in useful.tolist()) / grid.limits.normal
-    return spare / 2 < _HORIZON_DEMANDS * outlook.mean_size
+    return spare / 2 < _HORIZON_DEMANDS * values.mean_size
 
 
-def best_in_play(grid: Grid, outlook: Outlook, size: int, candidates: Sequence[Pair]) -> Pair:
+def best_in_play(grid: Grid, values: ValueFunction, size: int, candidates: Sequence[Pair]) -> Pair:
     """The first candidate, unless another places more by over a standard error."""
     roomiest = np.argsort(-grid.rough_room, kind="stable")[:_DEVICES].tolist()
     devices = sorted({*roomiest, *(end for pair in candidates for end in pair)} - grid.drained)
-    games = _Games(grid, outlook, devices, len(candidates) * _FUTURES)
+    games = _Games(grid, values, devices, len(candidates) * _FUTURES)
     a, b = np.repeat(np.searchsorted(devices, candidates), _FUTURES, axis=0).T
     games.place(a, b, np.full(len(a), size / grid.limits.normal))
     rng = Random(grid.total_load * 10**6 // grid.limits.normal)  # the same in any unit
@@ -43,7 +43,7 @@ def best_in_play(grid: Grid, outlook: Outlook, size: int, candidates: Sequence[P
     for _ in range(_MAX_STEPS):
         # One size from each slice of the mix, dealt at random: less noise than free draws.
         shares = (np.array(rng.sample(range(_FUTURES), _FUTURES)) + rng.random()) / _FUTURES
-        sizes = np.tile(outlook.mix.quantile(shares), len(candidates))
+        sizes = np.tile(values.mix.quantile(shares), len(candidates))
         games.offer(sizes[games.running])
         placed[games.running] += sizes[games.running]
         if not len(games.running):
@@ -55,10 +55,10 @@ def best_in_play(grid: Grid, outlook: Outlook, size: int, candidates: Sequence[P
 class _Games:
     """Copies of some devices, each copy filled greedily by worth until it rejects a demand."""
 
-    def __init__(self, grid: Grid, outlook: Outlook, devices: list[int], count: int) -> None:
+    def __init__(self, grid: Grid, values: ValueFunction, devices: list[int], count: int) -> None:
         unit = float(grid.limits.normal)
         self.running = np.arange(count)
-        self._worth = outlook.worth
+        self._worth = values.worth
         self._load = np.tile(grid.rough_load[devices] / unit, (count, 1))
         self._peak = np.tile(grid.rough_peak[devices] / unit, (count, 1))
         self._shared = np.tile(shared_loads(grid, devices, devices), (count, 1, 1))

@@ -7,12 +7,12 @@ from typing import Any
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.power.auto import endgame
 from moorage.solvers.power.auto.mix import learn_mix
-from moorage.solvers.power.auto.outlook import Outlook
 from moorage.solvers.power.auto.ranking import ranked_pairs
+from moorage.solvers.power.auto.value_function import ValueFunction
 from moorage.solvers.power.base import PairPolicy
 from moorage.solvers.power.layout import Layout
 from moorage.state.fixed import to_fixed
-from moorage.state.ledger import Held
+from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger
 
 _SAMPLE_SIZES = 1024
@@ -24,20 +24,22 @@ _MAX_MOVES = 10_000
 class Auto(PairPolicy):
     def __init__(self, ledger: PowerLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
-        # An outlook takes milliseconds, so new sizes wait until enough of them have gathered.
+        # A value function takes milliseconds, so new sizes wait until enough of them have gathered.
         self._sample: list[int] = []
         self._pending: list[int] = []
-        self._outlooks: dict[tuple[int, int], Outlook] = {}
-        self._learn_from([to_fixed(held.arrival.power) for held in ledger.live.values()])
+        self._value_functions: dict[tuple[int, int], ValueFunction] = {}
+        self._learn_from(
+            [to_fixed(allocation.arrival.power) for allocation in ledger.live.values()]
+        )
 
     def pair_for(self, size: int) -> Pair | None:
         if size == 0 or not self.grid.may_take(size):
             return self.grid.tightest_pair(size)
-        outlook = self._outlook() if self._sample else self._outlook_from([size])
-        wanted = endgame.CANDIDATES if endgame.is_near(self.grid, outlook) else 1
-        candidates = list(islice(ranked_pairs(self.grid, outlook, size), wanted))
+        values = self._values() if self._sample else self._values_from([size])
+        wanted = endgame.CANDIDATES if endgame.is_near(self.grid, values) else 1
+        candidates = list(islice(ranked_pairs(self.grid, values, size), wanted))
         if len(candidates) > 1:
-            return endgame.best_in_play(self.grid, outlook, size, candidates)
+            return endgame.best_in_play(self.grid, values, size, candidates)
         return candidates[0] if candidates else self.grid.tightest_pair(size)
 
     def plan(self, arrivals: Sequence[Demand], now_s: float) -> Sequence[DevicePair | None]:
@@ -47,13 +49,13 @@ class Auto(PairPolicy):
         if len(items) < 2:
             return [None] * len(arrivals)
         known = [sizes[item] for item in items]
-        outlook = self._outlook() if len(known) < len(self._sample) else self._outlook_from(known)
+        values = self._values() if len(known) < len(self._sample) else self._values_from(known)
         items.sort(key=lambda item: -sizes[item])
         with Layout(self.grid, min(_MOVES_PER_ITEM * len(items), _MAX_MOVES)) as layout:
             for item in items:
                 size = sizes[item]
                 if self.grid.may_take(size) and (
-                    pair := next(ranked_pairs(self.grid, outlook, size), None)
+                    pair := next(ranked_pairs(self.grid, values, size), None)
                 ):
                     layout.add(item, size, pair)
             for item in reversed(items):
@@ -62,25 +64,25 @@ class Auto(PairPolicy):
             pairs = [layout.pairs.get(item) for item in range(len(arrivals))]
         return [self.ledger.placement(pair) if pair else None for pair in pairs]
 
-    def _outlook(self) -> Outlook:
+    def _values(self) -> ValueFunction:
         key = (len(self.grid), self._devices_left())
-        if key not in self._outlooks:
-            self._outlooks[key] = self._outlook_from(self._sample)
-        return self._outlooks[key]
+        if key not in self._value_functions:
+            self._value_functions[key] = self._values_from(self._sample)
+        return self._value_functions[key]
 
-    def _outlook_from(self, sizes: Sequence[int]) -> Outlook:
+    def _values_from(self, sizes: Sequence[int]) -> ValueFunction:
         normal, failover = self.limits
         mix = learn_mix([size / normal for size in sizes], self.limits.largest / normal)
         # No failure can add more than the normal load.
-        return Outlook(mix, min(failover / normal, 2), len(self.grid), self._devices_left())
+        return ValueFunction(mix, min(failover / normal, 2), len(self.grid), self._devices_left())
 
     def _devices_left(self) -> int:
         """The free capacity in devices, rounded up to a power of four so that it seldom changes."""
         left = max(1, len(self.grid) - self.grid.total_load // self.limits.normal)
         return 1 << 2 * ((left.bit_length() + 1) // 2)
 
-    def placed(self, held: Held[Demand, DevicePair]) -> None:
-        self._see(to_fixed(held.arrival.power))
+    def placed(self, allocation: Allocation[Demand, DevicePair]) -> None:
+        self._see(to_fixed(allocation.arrival.power))
 
     def rejected(self, arrival: Demand) -> None:
         self._see(to_fixed(arrival.power))
@@ -99,12 +101,12 @@ class Auto(PairPolicy):
         self._sample = [size for size in sizes if self._is_telling(size)][-_SAMPLE_SIZES:]
         self._largest_sampled = max(self._sample, default=0)
         self._pending = []
-        self._outlooks.clear()
+        self._value_functions.clear()
 
-    def memory(self) -> dict[str, list[int]]:
+    def dump_state(self) -> dict[str, list[int]]:
         return {"sample": list(self._sample), "pending": list(self._pending)}
 
-    def recall(self, memory: dict[str, list[int]]) -> None:
-        if memory["sample"] != self._sample:
-            self._learn_from(memory["sample"])
-        self._pending = list(memory["pending"])
+    def load_state(self, state: dict[str, list[int]]) -> None:
+        if state["sample"] != self._sample:
+            self._learn_from(state["sample"])
+        self._pending = list(state["pending"])

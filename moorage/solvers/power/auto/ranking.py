@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from moorage.solvers.power.auto.mix import Floats
-from moorage.solvers.power.auto.outlook import Outlook
+from moorage.solvers.power.auto.value_function import ValueFunction
 from moorage.state.power import Grid, Pair
 
 _ANCHORS = 6
@@ -20,7 +20,7 @@ _EMPTIER_PAIR_FIRST = 0.01
 _IDLE_COUNTS_AS_SHARING = 0.05  # so that a few small demands leave whole devices free
 
 
-def ranked_pairs(grid: Grid, outlook: Outlook, size: int) -> Iterator[Pair]:
+def ranked_pairs(grid: Grid, values: ValueFunction, size: int) -> Iterator[Pair]:
     """The most promising pairs that take `size`, best first, and no two of them alike."""
     unit, idle = float(grid.limits.normal), grid.idle()
     in_use = np.flatnonzero((grid.rough_room >= float(size)) & (grid.rough_load > 0))
@@ -32,15 +32,15 @@ def ranked_pairs(grid: Grid, outlook: Outlook, size: int) -> Iterator[Pair]:
         grid.rough_load[devices] / unit,
         grid.rough_peak[devices] / unit,
     )
-    spare = outlook.spare(load, peak)
-    before = outlook.worth(load, peak) + _FULLER_FIRST * share * spare * 2 * outlook.mix.sizes[-1]
+    spare = values.spare(load, peak)
+    before = values.worth(load, peak) + _FULLER_FIRST * share * spare * 2 * values.mix.sizes[-1]
     before[len(in_use) :] += _EMPTIER_PAIR_FIRST * share * _IDLE_COUNTS_AS_SHARING
     if len(idle) > 2:  # the last two must not be left without partners
         open_spare = spare[:-2].sum()
-        before[-2:] += _OPENING_COST * outlook.mean_size * open_spare / (open_spare + len(idle))
+        before[-2:] += _OPENING_COST * values.mean_size * open_spare / (open_spare + len(idle))
 
     # Shortlist devices by their loss with a new partner, then count what they really share.
-    alone = before - outlook.worth(load + share, np.maximum(peak, share))
+    alone = before - values.worth(load + share, np.maximum(peak, share))
     order = np.argsort(alone, kind="stable")
     anchors = order[:_ANCHORS, None]
     known = max(len(grid.shared[device]) for device in devices[order[:_ANCHORS]])
@@ -49,9 +49,7 @@ def ranked_pairs(grid: Grid, outlook: Outlook, size: int) -> Iterator[Pair]:
     shared = shared_loads(grid, ends[:_ANCHORS], ends)
     loss = _EMPTIER_PAIR_FIRST * share * shared
     for end in (anchors, partners):
-        loss += before[end] - outlook.worth(
-            load[end] + share, np.maximum(peak[end], shared + share)
-        )
+        loss += before[end] - values.worth(load[end] + share, np.maximum(peak[end], shared + share))
 
     seen = set()
     for position in np.argsort(loss, axis=None, kind="stable").tolist():

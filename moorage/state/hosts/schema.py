@@ -24,7 +24,7 @@ class Shape:
     size: float  # the largest share, which is the paper's w
 
 
-class Space:
+class ResourceSchema:
     """A pool's resources, each measured against the most that any one host has of it."""
 
     def __init__(self, largest: Mapping[str, int]) -> None:
@@ -38,13 +38,13 @@ class Space:
         self._last_shape = Shape(0, (), 0.0)
         self.shares = lru_cache(_CACHED_VECTORS)(self._shares)
 
-    def widened(self, hosts: Iterable[Mapping[str, float]]) -> "Space":
+    def widened(self, hosts: Iterable[Mapping[str, float]]) -> "ResourceSchema":
         """The space that also holds these hosts. Vectors packed earlier keep their meaning."""
         largest = dict(self.largest)
         for resources in hosts:
             for name, amount in resources.items():
                 largest[name] = max(largest.get(name, 0), to_fixed(amount))
-        return self if largest == self.largest else Space(largest)
+        return self if largest == self.largest else ResourceSchema(largest)
 
     def pack(self, resources: Mapping[str, float]) -> int:
         return sum(to_fixed(amount) << self._shifts[name] for name, amount in resources.items())
@@ -57,7 +57,7 @@ class Space:
         return dict(zip(self.largest, map(from_fixed, self.unpack(vector)), strict=True))
 
     def holds(self, free: int, need: int) -> bool:
-        """Whether no resource is short: a lane that is borrows its guard bit."""
+        """Whether no resource is short: subtracting too much clears the top bit of its lane."""
         return ((free | self.guard) - need) & self.guard == self.guard
 
     def shape(self, resources: Mapping[str, float]) -> Shape:

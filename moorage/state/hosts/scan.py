@@ -8,18 +8,20 @@ import numpy as np
 
 from moorage.events.hosts import Vm
 from moorage.state.hosts.host import Host
-from moorage.state.hosts.space import Space
+from moorage.state.hosts.schema import ResourceSchema
 
 _REMEMBERED_ANSWERS = 1024
 
 
-class Survey:
-    def __init__(self, space: Space, hosts: Mapping[str, Host], drained: Container[str]) -> None:
+class FleetScan:
+    def __init__(
+        self, schema: ResourceSchema, hosts: Mapping[str, Host], drained: Container[str]
+    ) -> None:
         self.stale = set(hosts.values())  # the ledger adds each host that changes
-        self._space, self._drained = space, drained
+        self._schema, self._drained = schema, drained
         self._hosts = list(hosts.values())
         self._rows = {host: row for row, host in enumerate(self._hosts)}
-        self._free = np.zeros((len(space.largest), len(hosts)))
+        self._free = np.zeros((len(schema.largest), len(hosts)))
         self._least_gaps = np.zeros(len(hosts))  # a drained host is a miss, if only just
         self._answers: dict[Hashable, Host] = {}
         rows: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
@@ -34,7 +36,7 @@ class Survey:
             self._answers.clear()
         while self.stale:
             host = self.stale.pop()
-            self._free[:, self._rows[host]] = self._space.shares(host.free)
+            self._free[:, self._rows[host]] = self._schema.shares(host.free)
             self._least_gaps[self._rows[host]] = sys.float_info.min * (host.name in self._drained)
         question = *vm.resources.items(), vm.group, vm.max_per_host, *(vm.labels or {}).items()
         if question not in self._answers:
@@ -42,7 +44,7 @@ class Survey:
         return self._answers[question]
 
     def _search(self, vm: Vm, allows: Callable[[Host, Vm], bool]) -> Host:
-        need = np.array(self._space.shape(vm.resources).shares)
+        need = np.array(self._schema.shape(vm.resources).shares)
         gaps = np.maximum((need[:, None] - self._free).max(axis=0), self._least_gaps)
         if vm.labels:
             matches = np.zeros(len(gaps), dtype=np.int8)

@@ -14,7 +14,7 @@ _FAR_BEHIND = 0.1
 Measure = Callable[[Sample], float]
 
 
-class Course:
+class TimeSeries:
     """Every run of a pool is sampled after the same events."""
 
     def __init__(self, runs: Sequence[Run], baseline: str, styles: Mapping[str, str]) -> None:

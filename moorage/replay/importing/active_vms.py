@@ -11,7 +11,7 @@ def release(pool: str, time_s: float, vm_id: str) -> Event:
     return {"type": "release", "pool": pool, "id": vm_id, "time": time_s}
 
 
-class Lives:
+class ActiveVms:
     """Names are used again, but to a pool an id that it remembers is a repeat."""
 
     def __init__(self, pool: str, file: str) -> None:

@@ -21,7 +21,7 @@ class _Answers(dict[Host, bool]):
         return allowed
 
 
-class Consent(dict[tuple[str | None, int | None], _Answers]):
+class FeasibilityCache(dict[tuple[str | None, int | None], _Answers]):
     """A cache, to be cleared when a VM leaves a group."""
 
     def test_for(self, ledger: HostsLedger, vm: Vm) -> Callable[[Host], bool]:

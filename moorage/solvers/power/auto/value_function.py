@@ -17,7 +17,7 @@ _TOLERANCE = 1e-12
 _COST_OF_WAITING = 0.3
 
 
-class Outlook:
+class ValueFunction:
     """Amounts are shares of a device's capacity, and any argument may be an array."""
 
     def __init__(self, mix: Mix, failover: float, devices: int, devices_left: float) -> None:

@@ -38,7 +38,7 @@ def read_settings(kind: Kind, policy: str, settings: Mapping[str, Any]) -> Polic
         raise InvalidEvent(Invalid.UNKNOWN_FIELD, message, field=field) from None
 
 
-class Advisor:
+class PolicyRunner:
     def __init__(
         self,
         kind: Kind,
@@ -83,14 +83,14 @@ class Advisor:
             return None
         return placement
 
-    def memory(self) -> Any:
+    def dump_state(self) -> Any:
         try:
-            return self.policy.memory()
+            return self.policy.dump_state()
         except Exception as error:
             self._cover(error)
             return None
 
-    def tell(self, hook: Callable[..., None], *news: Any) -> None:
+    def notify(self, hook: Callable[..., None], *news: Any) -> None:
         """Run one of the policy's hooks. A policy that fails in one starts afresh."""
         try:
             hook(*news)

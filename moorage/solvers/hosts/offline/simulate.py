@@ -25,7 +25,7 @@ def departures(requests: Requests) -> list[int]:
     ]
 
 
-def rehearse(policy: Policy[HostsLedger, Vm, OnHost], requests: Requests) -> dict[str, OnHost]:
+def simulate(policy: Policy[HostsLedger, Vm, OnHost], requests: Requests) -> dict[str, OnHost]:
     """The policy's placements, when it is told true lifetimes and kept off hosts awaiting pins."""
     ledger = policy.ledger
     leaving: defaultdict[int, list[Request[Vm]]] = defaultdict(list)

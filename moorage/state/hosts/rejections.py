@@ -7,19 +7,19 @@ from moorage.events.hosts import FleetHost, Vm
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason
 from moorage.state.fixed import from_fixed
 from moorage.state.hosts.host import Host
-from moorage.state.hosts.space import Space
+from moorage.state.hosts.schema import ResourceSchema
 
 
-def refusal(space: Space, host: Host, vm: Vm, drained: bool) -> Reason | None:
+def refusal(schema: ResourceSchema, host: Host, vm: Vm, drained: bool) -> Reason | None:
     """The most lasting obstacle: labels, then capacity, then the group's limit, then a drain."""
     at = host.name
     if not host.has_labels(vm):
         missing = {k: v for k, v in (vm.labels or {}).items() if host.labels.get(k) != v}
         listed = ", ".join(f"{key}={value}" for key, value in missing.items())
         return reason(Rejected.LABELS, f"{at!r} lacks {listed}", at=at, missing=missing)
-    need = space.shape(vm.resources).vector
-    if not space.holds(host.free, need):
-        return _shortage(space, host, need)
+    need = schema.shape(vm.resources).vector
+    if not schema.holds(host.free, need):
+        return _shortage(schema, host, need)
     if (limit := host.limit_reached(vm)) is not None:
         members = len(host.groups[vm.group or ""])
         message = f"{at!r} holds {members} of group {vm.group!r}, and max_per_host is {limit}"
@@ -29,19 +29,21 @@ def refusal(space: Space, host: Host, vm: Vm, drained: bool) -> Reason | None:
     return None
 
 
-def _shortage(space: Space, host: Host, need: int) -> Reason:
-    lanes = zip(space.largest, space.unpack(need), space.unpack(host.free), strict=True)
+def _shortage(schema: ResourceSchema, host: Host, need: int) -> Reason:
+    lanes = zip(schema.largest, schema.unpack(need), schema.unpack(host.free), strict=True)
     short = {name: wanted - free for name, wanted, free in lanes if wanted > free}
-    resource = max(short, key=lambda name: short[name] / (space.largest[name] or 1))
+    resource = max(short, key=lambda name: short[name] / (schema.largest[name] or 1))
     shortfall = from_fixed(short[resource])
     message = f"{host.name!r} is short of {shortfall:.15g} {resource}"
     return reason(Rejected.CAPACITY, message, at=host.name, resource=resource, shortfall=shortfall)
 
 
-def admit_hosts(space: Space, fleet: Mapping[str, Host], newcomers: list[FleetHost]) -> None:
+def validate_hosts(
+    schema: ResourceSchema, fleet: Mapping[str, Host], newcomers: list[FleetHost]
+) -> None:
     """Raises `InvalidEvent` unless they can join the fleet."""
     names: set[str] = set()
-    resources = set(space.largest)
+    resources = set(schema.largest)
     for host in newcomers:
         if host.id in fleet or host.id in names:
             message = f"hosts: the id {host.id!r} is used twice"

@@ -12,7 +12,7 @@ from moorage.daemon.shard import Shard
 logger = structlog.get_logger()
 
 
-class Fleet:
+class ShardManager:
     def __init__(self, backend: Backend, settings: DaemonSettings) -> None:
         self.backend = backend
         self.shards: dict[int, Shard] = {}  # replaced, never changed, so any thread may read it

@@ -5,29 +5,37 @@ from itertools import islice
 from typing import NamedTuple
 
 from moorage.state.hosts import HostsLedger
-from moorage.state.hosts.space import Shares
+from moorage.state.hosts.schema import Shares
 
 _SAMPLE = 512
 _COMMON_SHAPES = 8
 
 
-class Census(NamedTuple):
+class WorkloadStats(NamedTuple):
     common_shapes: list[Shares]  # none where sizes are too varied for any to be common
     predicted_share: float
     unpredicted_lifetime_s: float | None  # a guess; None if every VM has a prediction
 
 
-def take_census(ledger: HostsLedger) -> Census:
+def sample_workload(ledger: HostsLedger) -> WorkloadStats:
     """The ledger must hold at least one VM."""
     sample = list(islice(ledger.live.values(), 0, None, len(ledger.live) // _SAMPLE + 1))
-    shapes = Counter(ledger.shape(held.arrival).shares for held in sample)
+    shapes = Counter(ledger.shape(allocation.arrival).shares for allocation in sample)
     common = {shape: count for shape, count in shapes.most_common(_COMMON_SHAPES) if count > 1}
     if 2 * (sum(common.values()) - len(common)) < len(sample):
         common = {}
-    predicted = [held.arrival.lifetime for held in sample if held.arrival.lifetime is not None]
-    ages = [ledger.now_s - held.since_s for held in sample if held.arrival.lifetime is None]
+    predicted = [
+        allocation.arrival.lifetime
+        for allocation in sample
+        if allocation.arrival.lifetime is not None
+    ]
+    ages = [
+        ledger.now_s - allocation.since_s
+        for allocation in sample
+        if allocation.arrival.lifetime is None
+    ]
     guess_s = max(_median(ages), _median(predicted or ages)) if ages else None
-    return Census(list(common), len(predicted) / len(sample), guess_s)
+    return WorkloadStats(list(common), len(predicted) / len(sample), guess_s)
 
 
 def _median(values: list[float]) -> float:
