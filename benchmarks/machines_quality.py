@@ -8,7 +8,7 @@ from statistics import fmean, stdev
 
 from moorage import Engine
 from moorage.replay.generate import generate
-from moorage.solvers.machines import KIND
+from moorage.solvers.machines import SOLVERS
 
 ARRIVALS = 400
 
@@ -23,7 +23,7 @@ def ratio(policy: str, seed: int) -> float:
 
 def main(seeds: int = 60) -> None:
     print(f"{'policy':<16} mean ± standard error, of {seeds} farms with {ARRIVALS} jobs")
-    for policy in KIND.policies:
+    for policy in SOLVERS.policies:
         ratios = [ratio(policy, seed) for seed in range(seeds)]
         print(f"{policy:<16} {fmean(ratios):.3f} ± {stdev(ratios) / seeds**0.5:.3f}")
 

@@ -9,9 +9,8 @@ from statistics import fmean
 from time import process_time
 
 from moorage import Engine
-from moorage.handlers.engine import registry_of
 from moorage.replay.generate import generate
-from moorage.solvers.network import KIND, splittable_optimum
+from moorage.solvers.network import SOLVERS, splittable_optimum
 
 ARRIVALS = 2_000
 
@@ -23,12 +22,12 @@ def run(policy: str, seed: int) -> tuple[float, float]:
     for record in records:
         engine.submit(record)
     elapsed_s = process_time() - start_s
-    optimum = splittable_optimum(registry_of(engine).pools["network"].ledger)
+    optimum = splittable_optimum(engine.registry.pools["network"].ledger)
     return engine.status("network").value / optimum, elapsed_s
 
 
 def main(seeds: int = 8) -> None:
-    runs = {policy: [run(policy, seed) for seed in range(seeds)] for policy in KIND.policies}
+    runs = {policy: [run(policy, seed) for seed in range(seeds)] for policy in SOLVERS.policies}
     cost_s = {policy: fmean(elapsed_s for _, elapsed_s in runs[policy]) for policy in runs}
     print(f"{'policy':<12} peak/optimum  worst  µs per flow  cost/fewest-hops")
     for policy, results in runs.items():

@@ -9,7 +9,7 @@ from statistics import mean
 
 from benchmarks.power_mixes import MIXES, overfull
 from moorage import Engine
-from moorage.solvers.power import KIND
+from moorage.solvers.power import SOLVERS
 
 SEEDS_BY_DEVICES = {6: 4, 12: 4, 60: 2, 240: 1}
 FAILOVER_CAPACITIES = (1000, 1333)
@@ -25,7 +25,7 @@ def score(policy: str, devices: int, failover: int, mix: str, seed: int) -> floa
 
 def main() -> None:
     print(f"{'policy':16}{'devices':>8}", *(f"{name:>10}" for name in [*MIXES, "mean"]))
-    for policy in sys.argv[1:] or KIND.policies:
+    for policy in sys.argv[1:] or SOLVERS.policies:
         rows = {}
         for devices, seeds in SEEDS_BY_DEVICES.items():
             cases = list(product(FAILOVER_CAPACITIES, range(seeds)))

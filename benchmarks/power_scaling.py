@@ -7,7 +7,7 @@ import time
 
 from benchmarks.power_mixes import overfull
 from moorage import Engine
-from moorage.solvers.power import KIND
+from moorage.solvers.power import SOLVERS
 
 SMALL, LARGE = 240, 2400
 
@@ -28,7 +28,7 @@ def decision_us(policy: str, devices: int, pools: int) -> float:
 
 def main() -> None:
     print(f"{'policy':16}{f'µs at {SMALL}':>12}{f'µs at {LARGE}':>12}{'ratio':>8}")
-    for policy in KIND.policies:
+    for policy in SOLVERS.policies:
         decision_us(policy, 24, pools=1)  # loads the solvers
         small, large = decision_us(policy, SMALL, pools=3), decision_us(policy, LARGE, pools=1)
         print(f"{policy:16}{small:12.0f}{large:12.0f}{large / small:8.2f}")

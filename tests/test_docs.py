@@ -10,7 +10,7 @@ import pytest
 
 from moorage.daemon.settings import ClientSettings, DaemonSettings
 from moorage.events.reasons import Invalid, Rejected
-from moorage.solvers.kind import KIND_NAMES, kind_named
+from moorage.kinds import KINDS
 from tests.support.contract import strict_engine
 from tests.support.daemon import Daemon
 from tests.support.needs import need_program
@@ -78,8 +78,11 @@ def test_links_lead_somewhere(page):
         ("docs/events.md", [*Invalid, *Rejected]),
         ("docs/operations.md", [*DaemonSettings.model_fields, *ClientSettings.model_fields]),
         *(
-            (f"docs/kinds/{name}.md", [*kind_named(name).policies, *kind_named(name).planners])
-            for name in KIND_NAMES
+            (
+                f"docs/kinds/{name}.md",
+                [*KINDS[name].solvers.policies, *KINDS[name].solvers.planners],
+            )
+            for name in KINDS
         ),
     ],
 )

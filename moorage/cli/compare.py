@@ -87,7 +87,7 @@ def _choose_pools(logs: Mapping[str, PoolLog], patterns: Sequence[str]) -> list[
 def _choose_policies(
     logs: Sequence[PoolLog], only: Sequence[str], skip: Sequence[str], baseline: str | None
 ) -> list[tuple[PoolLog, list[str]]]:
-    known = list(dict.fromkeys(name for log in logs for name in log.pool.kind.policies))
+    known = list(dict.fromkeys(name for log in logs for name in log.pool.kind.solvers.policies))
 
     def checked(option: str, values: Sequence[str]) -> set[str]:
         names = [name.strip() for value in values for name in value.split(",")]
@@ -101,7 +101,9 @@ def _choose_policies(
     wanted |= checked("--baseline", [baseline] if baseline else [])
     if not wanted:
         raise click.UsageError("no policy is left to run")
-    work = [(log, [name for name in log.pool.kind.policies if name in wanted]) for log in logs]
+    work = [
+        (log, [name for name in log.pool.kind.solvers.policies if name in wanted]) for log in logs
+    ]
     return [(log, policies) for log, policies in work if policies]
 
 

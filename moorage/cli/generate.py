@@ -6,12 +6,12 @@ from moorage.cli import options
 from moorage.cli.console import progress
 from moorage.cli.output import is_terminal, open_output
 from moorage.events.encoding import encode
+from moorage.kinds import KINDS
 from moorage.replay.generate import generate as generate_events
-from moorage.solvers.kind import KIND_NAMES
 
 
 @click.command()
-@click.argument("kinds", metavar="[KIND]...", nargs=-1, type=click.Choice(KIND_NAMES))
+@click.argument("kinds", metavar="[KIND]...", nargs=-1, type=click.Choice(list(KINDS)))
 @click.option(
     "-n",
     "--arrivals",
@@ -28,5 +28,5 @@ def generate(kinds: tuple[str, ...], arrivals: int, seed: int, out: str) -> None
     The kinds are power, hall, hosts, machines, network and servers. The default is all of them.
     """
     with open_output(out) as sink, progress("Generating", quiet=is_terminal(out)):
-        for event in generate_events(kinds or KIND_NAMES, arrivals, seed):
+        for event in generate_events(kinds or KINDS, arrivals, seed):
             sink.write(encode(event) + b"\n")

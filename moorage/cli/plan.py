@@ -10,9 +10,9 @@ from moorage.cli.console import note, progress
 from moorage.cli.output import is_stdout, is_terminal, open_output
 from moorage.cli.summary import conclude
 from moorage.replay.files import FileError, name_of, read_blocks
-from moorage.replay.plan.follow import PlanFollower
+from moorage.replay.plan.follow import following
 from moorage.replay.plan.solve import PoolPlan, check_algorithm_exists, solve
-from moorage.replay.plan.survey import History, survey
+from moorage.replay.plan.survey import Workload, survey
 from moorage.replay.run import WholeBlocks, decide_blocks, rare_collections
 from moorage.replay.summary import Tally
 from moorage.replay.wording import counted
@@ -49,19 +49,21 @@ def plan(
         with progress("Reading") as advance:
             source = WholeBlocks(read_blocks(log, encoding=encoding, on_progress=advance))
             blocks = list(source)
-            histories = survey(record for block in blocks for _, record in block)
-        plans = _solve_all(name_of(log), histories, algorithm)
-        follower = PlanFollower(plans)
-        tally = Tally(follower.engine)
+            workloads = survey(record for block in blocks for _, record in block)
+        plans = _solve_all(name_of(log), workloads, algorithm)
+        engine, followers = following(plans)
+        tally = Tally(engine)
         with progress("Verifying", quiet=is_terminal(out)) as advance:
             for done, block in enumerate(blocks):
                 advance(done / len(blocks))
-                decide_blocks([block], follower.submit, tally, sink)
+                decide_blocks([block], engine.submit, tally, sink)
             summary = tally.summary()
     for pool in summary.pools:
-        pool.figures = dict(plans[pool.pool].figures) if pool.pool in plans else {}
-        if count := follower.departures[pool.pool]:
-            note(f"Warning: in {pool.pool!r}, {counted(count, 'arrival')} did not fit as planned")
+        if follower := followers.get(pool.pool):
+            pool.figures = dict(follower.pool_plan.figures)
+            if follower.departures:
+                strayed = counted(follower.departures, "arrival")
+                note(f"Warning: in {pool.pool!r}, {strayed} did not fit as planned")
     try:
         conclude(summary, as_json=as_json, err=is_stdout(out), strict=strict)
     finally:
@@ -69,23 +71,24 @@ def plan(
 
 
 def _solve_all(
-    log_name: str, histories: Mapping[str, History], algorithm: str | None
-) -> dict[str, PoolPlan]:
+    log_name: str, workloads: Mapping[int, Workload], algorithm: str | None
+) -> dict[int, PoolPlan]:
     plans = {}
     with progress("Planning") as advance:
-        for done, (pool, history) in enumerate(histories.items(), 1):
+        for done, (offset, workload) in enumerate(workloads.items(), 1):
+            pool = workload.pool.name
             try:
-                plans[pool] = solve(history, algorithm)
+                plans[offset] = solve(workload, algorithm)
             except UnplannableError as error:
-                if algorithm in history.pool.kind.planners:
+                if algorithm in workload.pool.kind.solvers.planners:
                     raise FileError(log_name, f"in pool {pool!r}, {error}") from None
                 note(f"Warning: {pool!r} is decided online, because {error}")
-            if pool in plans and history.late_changes:
+            if offset in plans and workload.late_changes:
                 note(
                     f"Warning: {pool!r} is planned as it stood at its first arrival, without "
-                    f"{counted(history.late_changes, 'later drain, undrain or extend event')}"
+                    f"{counted(workload.late_changes, 'later drain, undrain or extend event')}"
                 )
-            advance(done / len(histories))
+            advance(done / len(workloads))
     if algorithm and plans and all(plan.algorithm != algorithm for plan in plans.values()):
         note(f"Warning: no pool in the log is of a kind that has the algorithm {algorithm!r}")
     return plans

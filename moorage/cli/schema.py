@@ -3,7 +3,7 @@
 import click
 
 from moorage.cli.console import echo_json
-from moorage.events.schema import decision_schema, event_schema
+from moorage.schema import decision_schema, event_schema
 
 _SCHEMAS = {"events": event_schema, "decisions": decision_schema}
 

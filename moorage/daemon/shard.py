@@ -16,7 +16,7 @@ from moorage.daemon.settings import DaemonSettings
 from moorage.daemon.snapshotter import Snapshotter
 from moorage.daemon.view import View
 from moorage.events.reasons import Invalid, InvalidEvent
-from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.engine import Engine
 from moorage.state.errors import RecoveryError
 
 _IDLE_POLL_S = 0.1
@@ -98,7 +98,7 @@ class Shard:
     def _recover(self, log: ShardLog) -> tuple[Engine, Snapshotter]:
         started_s = time.monotonic()
         engine = Engine(default_policy=self._settings.default_policy, on_error=self._note_fault)
-        registry_of(engine).check_home = self._check_home
+        engine.registry.check_home = self._check_home
         with heap.growing():
             checkpoint, applied = recover(engine, log, self.metrics, self._stopping.is_set)
         seconds = time.monotonic() - started_s

@@ -9,7 +9,7 @@ import structlog
 from moorage.daemon.log import Checkpoint, Position, ShardLog
 from moorage.daemon.metrics import ShardMetrics
 from moorage.daemon.settings import DaemonSettings
-from moorage.handlers.engine import Engine, capture, registry_of
+from moorage.handlers.engine import Engine, capture
 from moorage.state.snapshot import Image, encode_snapshot
 
 
@@ -58,7 +58,7 @@ class Snapshotter:
         return self._log.position() != self._saved
 
     def _live_placements(self) -> int:
-        return sum(len(pool.ledger.live) for pool in registry_of(self._engine).pools.values())
+        return sum(len(pool.ledger.live) for pool in self._engine.registry.pools.values())
 
     def _write(self, image: Image, position: Position) -> None:
         try:

@@ -9,7 +9,7 @@ from threading import Lock
 
 from moorage.daemon.recent import Recent
 from moorage.events.decision import Decision
-from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.engine import Engine
 from moorage.handlers.pool import PoolStatus
 from moorage.state.errors import UNCOVERABLE, LedgerDamaged
 
@@ -85,7 +85,7 @@ class View:
         return list(self.statuses.values())
 
     def note(self, engine: Engine, committed: Sequence[Decision]) -> None:
-        now_s, pools = time.time(), registry_of(engine).pools
+        now_s, pools = time.time(), engine.registry.pools
         for pool, decisions in groupby(committed, attrgetter("pool")):
             # Names of no pool share one list, so that junk cannot make the lists multiply.
             self.recent.add(pool if pool in pools else None, now_s, list(decisions))
@@ -103,7 +103,7 @@ class View:
         self._next_figures_s = started_s + max(_FIGURES_INTERVAL_S, 20 * spent_s)
 
     def _take_figures(self, engine: Engine) -> None:
-        registry, statuses = registry_of(engine), dict(self.statuses)
+        registry, statuses = engine.registry, dict(self.statuses)
         for name in self._stale:
             try:
                 statuses[name] = registry.pools[name].status()

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import field
 from typing import Any, Literal
 
-from moorage.events.fields import Json, Name, Settings, Time, wire
+from pydantic import model_validator
+
+from moorage.events.fields import Json, Name, Settings, Time, envelope, wire
 
 Placement = Mapping[str, Any]
 
@@ -34,3 +36,28 @@ class Arrival(Event):
 
     id: Name
     pin: Placement | None = None
+
+
+@wire
+class Hint(Event):
+    """Tells policies something about the future. The latest of each type stands."""
+
+
+@envelope
+class KindSpecific(Event):
+    """An event whose other fields depend on the pool's kind. Each kind reads it as a subclass."""
+
+    @classmethod
+    def own_fields(cls) -> list[str]:
+        """Those that a kind's subclass adds. An event gives at least one."""
+        return sorted(
+            cls.__dataclass_fields__.keys() - vars(cls.__mro__[1])["__dataclass_fields__"]
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_nulls(cls, given: Any) -> Any:
+        """A producer with one record type for all kinds sends the others' fields as null."""
+        if not isinstance(given, dict):
+            return given
+        return {name: value for name, value in given.items() if value is not None}

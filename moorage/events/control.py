@@ -4,16 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Tag
 
-from moorage.events.base import Event
-from moorage.events.fields import Amount, Name, Parts, Settings, wire
-from moorage.events.hall import CoolingZone, PowerDevice, Row
-from moorage.events.hosts import FleetHost
-from moorage.events.machines import LoadVector, Machine
-from moorage.events.network import Link
-from moorage.events.power import Devices
+from moorage.events.base import Event, KindSpecific
+from moorage.events.fields import Amount, ByName, Name, Settings, envelope, wire
 
 Observation = Annotated[
-    Annotated[Amount, Tag("<value>")] | Annotated[LoadVector, Tag("<vector>")],
+    Annotated[Amount, Tag("<value>")] | Annotated[ByName[Amount], Tag("<vector>")],
     Discriminator(lambda size: "<vector>" if isinstance(size, dict) else "<value>"),
 ]
 
@@ -43,22 +38,11 @@ class Drain(Event):
     target: Name
 
 
-@wire
-class Extend(Event):
-    """Adds capacity, through the list fields of the pool's own kind."""
+@envelope
+class Extend(KindSpecific):
+    """Adds parts to a pool."""
 
     type: Literal["extend"]
-    devices: Devices | None = None
-    power: Parts[PowerDevice] | None = None
-    cooling: Parts[CoolingZone] | None = None
-    rows: Parts[Row] | None = None
-    hosts: Parts[FleetHost] | None = None
-    machines: Parts[Machine] | None = None
-    links: Parts[Link] | None = None
-
-    def given(self) -> set[str]:
-        lists = self.__dataclass_fields__.keys() - Event.__dataclass_fields__.keys()
-        return {name for name in lists if getattr(self, name) is not None}
 
 
 @wire

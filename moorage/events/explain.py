@@ -10,14 +10,15 @@ from pydantic_core import ErrorDetails
 from typing_extensions import is_typeddict
 
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
-from moorage.events.union import AnyEvent, models_in
+from moorage.events.union import models_in
 
 _UNKNOWN_FIELD = ("unexpected_keyword_argument", "extra_forbidden")
 _SHOWN_CHARS = 60
 _MOST_FAULTS = 1000
 
 
-def explain(error: ValidationError, record: bytes) -> InvalidEvent:
+def explain(error: ValidationError, record: bytes, expected: object) -> InvalidEvent:
+    """`expected` is the model, or union of models, that the record was read as."""
     if error.error_count() > _MOST_FAULTS:  # collections stop early, so only unknown fields add up
         return InvalidEvent(Invalid.UNKNOWN_FIELD, f"it has over {_MOST_FAULTS} unknown fields")
     faults = error.errors(include_url=False)
@@ -28,7 +29,7 @@ def explain(error: ValidationError, record: bytes) -> InvalidEvent:
     if not fault["loc"] and not isinstance(fault["input"], dict):
         message = f"an event is a JSON object, not {_shown(fault['input'])}"
         return InvalidEvent(Invalid.UNREADABLE, message)
-    return _explain_field(fault)
+    return _explain_field(fault, expected)
 
 
 def _why_unreadable(record: bytes, fault: ErrorDetails) -> str:
@@ -41,8 +42,8 @@ def _why_unreadable(record: bytes, fault: ErrorDetails) -> str:
     return f"the record is not JSON: {fault['ctx']['error']}"
 
 
-def _explain_field(fault: ErrorDetails) -> InvalidEvent:
-    path, siblings = _follow(fault["loc"])
+def _explain_field(fault: ErrorDetails, expected: object) -> InvalidEvent:
+    path, siblings = _follow(fault["loc"], expected)
     kind, context = fault["type"], fault.get("ctx", {})
     if kind.startswith("union_tag"):
         path = f"{path}.{context['discriminator'].strip(chr(39))}".lstrip(".")
@@ -80,9 +81,9 @@ def _shown(value: object) -> str:
     return text if len(text) <= _SHOWN_CHARS else text[:_SHOWN_CHARS] + "…"
 
 
-def _follow(location: Sequence[int | str]) -> tuple[str, list[str]]:
+def _follow(location: Sequence[int | str], expected: object) -> tuple[str, list[str]]:
     """The path as the user would write it, and the fields known beside its last step."""
-    models = list(models_in(AnyEvent))
+    models = list(models_in(expected))
     path, siblings = "", []
     for step in location:
         siblings = [name for model in models for name in _fields(model)]
@@ -95,7 +96,7 @@ def _follow(location: Sequence[int | str]) -> tuple[str, list[str]]:
             path += f".{step[:_SHOWN_CHARS]}"
             if step in siblings:
                 models = [inner for m in models for inner in models_in(_fields(m).get(step))]
-    return path.removeprefix("."), siblings or list(_fields(next(models_in(AnyEvent))))
+    return path.removeprefix("."), siblings or list(_fields(next(models_in(expected))))
 
 
 @cache

@@ -24,6 +24,14 @@ def wire(cls: type[T]) -> type[T]:
     )
 
 
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+def envelope(cls: type[T]) -> type[T]:
+    """Like `wire`, but other fields are passed over, because a subclass will read them."""
+    return pydantic.dataclasses.dataclass(  # type: ignore[return-value]
+        cls, frozen=True, slots=True, kw_only=True, config=_CONFIG | {"extra": "ignore"}
+    )
+
+
 def seconds_from_iso(text: str) -> float:
     """Seconds since 1970. A time without a zone is UTC."""
     moment = datetime.fromisoformat(text)

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
+from moorage.events.control import Extend
 from moorage.events.fields import Amount, ByName, Many, Name, Parts, wire
 
 RackCount = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_RACKS)]
@@ -71,3 +72,10 @@ class Racks(Arrival):
     cooling: Amount
     rooms: Parts[Name] | None = None
     pin: RowSplit | None = None
+
+
+@wire
+class HallExtension(Extend):
+    power: Parts[PowerDevice] | None = None
+    cooling: Parts[CoolingZone] | None = None
+    rows: Parts[Row] | None = None

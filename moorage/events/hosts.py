@@ -6,7 +6,8 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from moorage.events import limits
-from moorage.events.base import Arrival, Declaration, Event
+from moorage.events.base import Arrival, Declaration, Hint
+from moorage.events.control import Extend
 from moorage.events.fields import Amount, ByName, Count, Many, Name, Parts, Positive, Time, wire
 
 Resources = Annotated[ByName[Amount], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
@@ -48,7 +49,7 @@ class Vm(Arrival):
 
 
 @wire
-class Forecast(Event):
+class Forecast(Hint):
     """The predicted load of a pool, in hosts."""
 
     type: Literal["forecast"]
@@ -61,3 +62,8 @@ class Forecast(Event):
         series = [part is not None for part in (self.start, self.step, self.load)]
         if any(series) != all(series) or not (all(series) or self.average_load is not None):
             raise ValueError("give `start`, `step` and `load` together, or `average_load`")
+
+
+@wire
+class HostsExtension(Extend):
+    hosts: Parts[FleetHost]

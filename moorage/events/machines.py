@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
+from moorage.events.control import Extend
 from moorage.events.fields import Amount, ByName, Many, Name, Parts, Positive, wire
 from moorage.events.sizes import Size, check_weights
 
@@ -64,3 +65,8 @@ class Job(Arrival):
     def __post_init__(self) -> None:
         if sum(form is not None for form in (self.size, self.sizes, self.options)) > 1:
             raise ValueError("give only one of `size`, `sizes` and `options`")
+
+
+@wire
+class MachinesExtension(Extend):
+    machines: Parts[Machine]

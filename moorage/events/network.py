@@ -7,6 +7,7 @@ from pydantic_core import ArgsKwargs
 from typing_extensions import TypedDict
 
 from moorage.events.base import Arrival, Declaration
+from moorage.events.control import Extend
 from moorage.events.fields import Name, Parts, Positive, wire
 from moorage.events.sizes import Size
 
@@ -44,3 +45,8 @@ class Flow(Arrival):
             return given
         aliases = {"source": "from", "sink": "to"}
         return {aliases.get(name, name): value for name, value in (given.kwargs or {}).items()}
+
+
+@wire
+class NetworkExtension(Extend):
+    links: Parts[Link]

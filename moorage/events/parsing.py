@@ -4,7 +4,7 @@ import codecs
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json
@@ -18,9 +18,12 @@ from moorage.events.union import AnyEvent
 
 Record = bytes | str | Mapping[str, Any] | None
 
+E = TypeVar("E", bound=Event)
+
 EVENT: TypeAdapter[Event] = TypeAdapter(AnyEvent)
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 _JSON: TypeAdapter[Any] = TypeAdapter(Json)
+_adapters: dict[type, TypeAdapter[Any]] = {}
 _validate_json = EVENT.validator.validate_json
 
 
@@ -38,8 +41,24 @@ def parse_event(record: Record) -> Event:
     except ValidationError as error:
         if record.startswith(codecs.BOM_UTF8):
             return parse_event(record.lstrip(codecs.BOM_UTF8))
-        raise explain(error, record) from None
+        raise explain(error, record, AnyEvent) from None
     return event
+
+
+def parse_as(model: type[E], record: Record) -> E:
+    """Read, in more detail, a record that `parse_event` has accepted. Raises `InvalidEvent`."""
+    record = _as_bytes(record).lstrip(codecs.BOM_UTF8)
+    try:
+        event: E = adapter(model).validate_json(record)
+    except ValidationError as error:
+        raise explain(error, record, model) from None
+    return event
+
+
+def adapter(model: type) -> TypeAdapter[Any]:
+    if model not in _adapters:
+        _adapters[model] = TypeAdapter(model)
+    return _adapters[model]
 
 
 def _as_bytes(record: Record) -> bytes:
@@ -61,7 +80,7 @@ def _as_dict(value: object) -> dict[Any, Any]:
 
 
 def dump_event(event: Event) -> bytes:
-    return EVENT.dump_json(event, by_alias=True, exclude_none=True)
+    return adapter(type(event)).dump_json(event, by_alias=True, exclude_none=True)
 
 
 class Envelope(NamedTuple):

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
+from moorage.events.control import Extend
 from moorage.events.fields import Amount, Many, Name, Positive, wire
 
 Devices = Annotated[
@@ -33,3 +34,8 @@ class Demand(Arrival):
     type: Literal["demand"]
     power: Amount
     pin: DevicePair | None = None
+
+
+@wire
+class PowerExtension(Extend):
+    devices: Devices

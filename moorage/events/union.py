@@ -66,10 +66,10 @@ def models_in(annotation: Any) -> Iterator[Any]:
             yield from models_in(argument)
 
 
-def _type_names(union: Any) -> frozenset[str]:
+def type_names(union: Any) -> frozenset[str]:
     tags = (model.__pydantic_fields__["type"].annotation for model in models_in(union))
     return frozenset(name for tag in tags for name in get_args(tag))
 
 
-EVENT_TYPES = _type_names(AnyEvent)
-ARRIVAL_TYPES = _type_names(AnyArrival)
+EVENT_TYPES = type_names(AnyEvent)
+ARRIVAL_TYPES = type_names(AnyArrival)

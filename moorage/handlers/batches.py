@@ -10,13 +10,14 @@ from moorage.events.encoding import encode
 from moorage.events.reasons import Invalid, InvalidEvent, Rejected, reason
 from moorage.events.union import Batch
 from moorage.handlers.arrivals import (
-    apply_arrival,
+    arrival_changes,
     check_duplicate,
     choose_placement,
     placed,
     refused,
 )
 from moorage.handlers.pool import Pool
+from moorage.state.changes import Change, Place, RememberBatch
 
 # Room for the offset and the batch's `meta`, which the engine adds later.
 _MAX_BATCH_BYTES = limits.MAX_DECISION_BYTES - 2 * limits.MAX_META_BYTES
@@ -29,12 +30,12 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
             raise InvalidEvent(Invalid.CONFLICT, message, field="items")
     answers = {item.id: answer for item in batch.items if (answer := _check_item(pool, item))}
     fresh: list[Arrival] = [item for item in batch.items if item.id not in answers]
-    repeated = batch.id in pool.batches
+    repeated = batch.id in pool.history.batches
     if repeated:
         answers |= _answer_repeat(pool, batch, fresh, answers)
     else:
         pool.ledger.validate_batch(fresh)
-        with pool.trial(now_s):
+        with pool.transaction.trial(now_s):
             answers |= _place_all(pool, fresh, now_s)
         if batch.atomic:
             answers |= _withdraw_unless_whole(fresh, answers)
@@ -64,7 +65,7 @@ def _place_all(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, D
     def take(arrival: Arrival, answer: Decision) -> None:
         answers[arrival.id] = answer
         if answer.placement is not None:
-            pool.place(arrival, answer.placement)
+            pool.transaction.apply(Place(arrival, answer.placement))
 
     for arrival in arrivals:
         if arrival.pin is not None:
@@ -94,7 +95,7 @@ def _answer_repeat(
     pool: Pool, batch: Batch, fresh: list[Arrival], answers: dict[str, Decision]
 ) -> dict[str, Decision]:
     codes = {answer.reason.code for answer in answers.values() if answer.reason}
-    if pool.batches[batch.id] != _digest(batch) or Invalid.CONFLICT in codes:
+    if pool.history.batches[batch.id] != _digest(batch) or Invalid.CONFLICT in codes:
         message = f"id: batch {batch.id!r} was already decided, with other content"
         raise InvalidEvent(Invalid.CONFLICT, message, field="id")
     why = reason(Rejected.REPEATED_BATCH, "a repeated batch places nothing; give it a new id")
@@ -105,15 +106,15 @@ def _digest(batch: Batch) -> str:
     return hashlib.sha256(encode([item.id for item in batch.items])).hexdigest()[:16]
 
 
-def apply_batch(pool: Pool, batch: Batch, decision: Decision, verify: bool) -> None:
+def batch_changes(pool: Pool, batch: Batch, decision: Decision) -> list[Change]:
     answers = list(zip(batch.items, decision.items or (), strict=True))
+    changes: list[Change] = []
     # Rejections come last, because each was judged against the whole batch.
     for status in ("placed", "rejected"):
         for item, answer in answers:
             if answer.status == status:
-                apply_arrival(pool, item, answer, verify)
+                changes += arrival_changes(pool, item, answer)
     # A batch that placed nothing may be tried again, like a rejected arrival.
     if any(answer.status == "placed" for _, answer in answers):
-        pool.batches[batch.id] = _digest(batch)
-        if len(pool.batches) > limits.REMEMBERED_BATCHES:
-            pool.batches.popitem(last=False)
+        changes.append(RememberBatch(batch.id, _digest(batch)))
+    return changes

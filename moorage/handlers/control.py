@@ -1,11 +1,11 @@
 """Releases, observations, and changes to a pool's shape."""
 
-from moorage.events.base import Event
+from moorage.events.base import Event, Hint
 from moorage.events.control import Drain, Extend, Observe, Release
 from moorage.events.decision import Decision
-from moorage.events.hosts import Forecast
 from moorage.events.reasons import Invalid, InvalidEvent
 from moorage.handlers.pool import Pool
+from moorage.state.changes import AddParts, Change, Free, SetDrained, SetHint, SetObserved
 
 
 def _acknowledge(event: Event, event_id: str | None = None, *, repeat: bool = False) -> Decision:
@@ -17,22 +17,26 @@ def _unknown_id(event: Release | Observe) -> InvalidEvent:
     return InvalidEvent(Invalid.UNKNOWN_ID, message, field="id")
 
 
+def _require_kind_takes(pool: Pool, event: Event) -> None:
+    if type(event) not in pool.kind.also_takes:
+        raise pool.kind.refusal(pool.name, repr(event.type))
+
+
 def decide_release(pool: Pool, event: Release, now_s: float) -> Decision:
     if event.id in pool.ledger.live:
         return Decision(event.pool, event.type, event.id, "applied")
-    if event.id in pool.released:
+    if event.id in pool.history.released:
         return _acknowledge(event, event.id, repeat=True)
     raise _unknown_id(event)
 
 
-def apply_release(pool: Pool, event: Release, decision: Decision, verify: bool) -> None:
-    pool.release(event.id)
+def release_changes(pool: Pool, event: Release, decision: Decision) -> list[Change]:
+    return [Free(event.id)]
 
 
 def decide_observe(pool: Pool, event: Observe, now_s: float) -> Decision:
-    if event.type not in pool.ledger.also_takes:
-        raise pool.wrong_kind("observations")
-    allocation = pool.ledger.live.get(event.id) or pool.released.get(event.id)
+    _require_kind_takes(pool, event)
+    allocation = pool.ledger.live.get(event.id) or pool.history.released.get(event.id)
     if allocation is not None and allocation.observed == event.size:
         return _acknowledge(event, event.id, repeat=True)
     if allocation is None or event.id not in pool.ledger.live:
@@ -41,21 +45,17 @@ def decide_observe(pool: Pool, event: Observe, now_s: float) -> Decision:
     return _acknowledge(event, event.id)
 
 
-def apply_observe(pool: Pool, event: Observe, decision: Decision, verify: bool) -> None:
-    before = pool.ledger.live[event.id]
-    after = pool.ledger.observe(before, event.size)
-    pool.runner.notify(pool.runner.policy.observed, before, after)
+def observe_changes(pool: Pool, event: Observe, decision: Decision) -> list[Change]:
+    return [SetObserved(event.id, event.size)]
 
 
-def decide_forecast(pool: Pool, event: Forecast, now_s: float) -> Decision:
-    if event.type not in pool.ledger.also_takes:
-        raise pool.wrong_kind("forecasts")
-    return _acknowledge(event, repeat=event == pool.ledger.forecast)
+def decide_hint(pool: Pool, event: Hint, now_s: float) -> Decision:
+    _require_kind_takes(pool, event)
+    return _acknowledge(event, repeat=event == pool.ledger.hints.get(event.type))
 
 
-def apply_forecast(pool: Pool, event: Forecast, decision: Decision, verify: bool) -> None:
-    pool.ledger.forecast = event
-    pool.announce(event)
+def hint_changes(pool: Pool, event: Hint, decision: Decision) -> list[Change]:
+    return [SetHint(event)]
 
 
 def decide_drain(pool: Pool, event: Drain, now_s: float) -> Decision:
@@ -66,27 +66,19 @@ def decide_drain(pool: Pool, event: Drain, now_s: float) -> Decision:
     return _acknowledge(event, repeat=drained == (event.type == "drain"))
 
 
-def apply_drain(pool: Pool, event: Drain, decision: Decision, verify: bool) -> None:
-    pool.ledger.set_drained(event.target, event.type == "drain")
-    pool.announce(event)
+def drain_changes(pool: Pool, event: Drain, decision: Decision) -> list[Change]:
+    return [SetDrained(event.target, event.type == "drain")]
 
 
 def decide_extend(pool: Pool, event: Extend, now_s: float) -> Decision:
-    given, allowed = event.given(), pool.ledger.extends_with
-    if given - allowed or not allowed:
-        raise pool.wrong_kind(f"extension by {min(given - allowed, default='anything')!r}")
-    if not given:
-        message = f"missing field {' or '.join(map(repr, sorted(allowed)))}"
-        raise InvalidEvent(Invalid.MISSING_FIELD, message, field=min(allowed))
     try:
         pool.ledger.validate_extension(event)
     except InvalidEvent:
-        if event not in pool.extensions:
+        if event not in pool.history.extensions:
             raise
         return _acknowledge(event, repeat=True)
     return _acknowledge(event)
 
 
-def apply_extend(pool: Pool, event: Extend, decision: Decision, verify: bool) -> None:
-    pool.extend(event)
-    pool.announce(event)
+def extend_changes(pool: Pool, event: Extend, decision: Decision) -> list[Change]:
+    return [AddParts(event)]

@@ -1,23 +1,28 @@
 """The engine: events in, decisions out, with no clock and no I/O."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self, cast
 
 from moorage.events import limits
-from moorage.events.base import Declaration, Event, Placement
+from moorage.events.base import Declaration, Event, KindSpecific, Placement
 from moorage.events.control import Configure
 from moorage.events.decision import Decision
 from moorage.events.parsing import Record, parse_event, peek
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason
 from moorage.handlers.pool import Pool, PoolStatus
 from moorage.handlers.registry import AUTO, Registry
-from moorage.handlers.routes import ROUTES
+from moorage.handlers.routes import ROUTES, Route
+from moorage.state.changes import Advance, Change
 from moorage.state.errors import UNCOVERABLE, RecoveryError
+from moorage.state.ledger import copy_placement
 from moorage.state.snapshot import Image, decode_snapshot, encode_snapshot
 
+# A decision; and, if it is to take effect, the event, its pool and the changes to that pool.
+_Outcome = tuple[Decision, Event | None, Pool | None, Sequence[Change]]
 
-def _warn(error: Exception) -> None:
+
+def warn_of_fault(error: Exception) -> None:
     warnings.warn(f"Moorage worked around a fault: {error!r}", RuntimeWarning, stacklevel=2)
 
 
@@ -37,26 +42,28 @@ class Engine:
         *,
         default_policy: str = AUTO,
         force_policy: str | None = None,
-        on_error: Callable[[Exception], None] = _warn,
+        on_error: Callable[[Exception], None] = warn_of_fault,
     ) -> None:
-        self._registry = Registry(default_policy, force_policy, on_error)
-        self._pools = self._registry.pools
+        self.registry = Registry(default_policy, force_policy, on_error)  # not public
+        self._pools = self.registry.pools
         self.next_offset = 0
 
     def submit(
         self, event: Record, *, offset: int | None = None, timestamp: float | None = None
     ) -> Decision:
         """Decide an event and apply the decision. Bad input is answered, never raised."""
-        parsed, decision, now_s = self._decide(event, timestamp)
-        if parsed is not None:
-            self._apply(parsed, decision, now_s, False)
+        decision, parsed, pool, changes = self._decide(event, timestamp)
+        if pool is not None:
+            pool.transaction.commit(changes)
+        elif parsed is not None:
+            self.registry.apply(cast(Declaration | Configure, parsed), decision)
         decision.offset = offset = self.next_offset if offset is None else offset
         self.next_offset = offset + 1
         return decision
 
     def decide(self, event: Record, *, timestamp: float | None = None) -> Decision:
         """What `submit` would answer now, without an offset. Nothing changes."""
-        return self._decide(event, timestamp)[1]
+        return self._decide(event, timestamp)[0]
 
     def apply(self, event: Record, decision: Decision, *, timestamp: float | None = None) -> None:
         """Make an earlier decision take effect, without asking any policy.
@@ -65,13 +72,7 @@ class Engine:
         """
         if decision.status not in ("invalid", "duplicate"):
             try:
-                parsed = parse_event(event)
-                subject = (parsed.pool, parsed.type, getattr(parsed, "id", None))
-                if subject != (decision.pool, decision.type, decision.id):
-                    raise RecoveryError(f"it does not answer the event, which is about {subject}")
-                pool = self._pools.get(parsed.pool)
-                now_s = _clock(pool, parsed, timestamp) if pool else 0.0
-                self._apply(parsed, decision, now_s, True)
+                self._recover(event, decision, timestamp)
             except MemoryError:
                 raise
             except Exception as error:
@@ -95,7 +96,7 @@ class Engine:
     def placement(self, pool: str, arrival_id: str) -> Placement | None:
         """Where an arrival is, or None if it is not live."""
         allocation = self._pools[pool].ledger.live.get(arrival_id)
-        return allocation.placement if allocation else None
+        return copy_placement(allocation.placement) if allocation else None
 
     def snapshot(self) -> bytes:
         """The whole state, versioned and checksummed."""
@@ -104,49 +105,63 @@ class Engine:
     def restore(self, snapshot: bytes) -> Self:
         """Replace the state with a snapshot's. Raises `RecoveryError`, having changed nothing."""
         image = decode_snapshot(snapshot)
-        pools = [Pool.restore(pool, self._registry.on_error) for pool in image.pools]
+        pools = [Pool.restore(pool, self.registry.on_error) for pool in image.pools]
         self._pools.clear()
         self._pools.update((pool.name, pool) for pool in pools)
         self.next_offset = image.next_offset
         return self
 
-    def _decide(
-        self, record: Record, timestamp: float | None
-    ) -> tuple[Event | None, Decision, float]:
-        """The event, if there is anything to apply; its decision; and the time it takes effect."""
-        now_s = 0.0
+    def _decide(self, record: Record, timestamp: float | None) -> _Outcome:
         try:
             event = parse_event(record)
             route = ROUTES.get(type(event))
             if route is None:
-                decision = self._registry.decide(cast(Declaration | Configure, event))
-            elif (pool := self._pools.get(event.pool)) is None:
-                raise self._registry.unknown(event.pool)
-            else:
-                now_s = _clock(pool, event, timestamp)
-                if now_s - pool.ledger.now_s > limits.MAX_LEAP_S and route.moves_clock:
-                    _check_leap(pool.ledger.now_s, now_s)
-                decision = route.decide(pool, event, now_s)
+                decision = self.registry.decide(cast(Declaration | Configure, event))
+                decision.meta = event.meta
+                return decision, event if decision.status == "applied" else None, None, ()
+            if (pool := self._pools.get(event.pool)) is None:
+                raise self.registry.unknown(event.pool)
+            if isinstance(event, KindSpecific):
+                event = pool.kind.parse(event, record)
+            now_s = _clock(pool, event, timestamp)
+            if now_s - pool.ledger.now_s > limits.MAX_LEAP_S and route.moves_clock:
+                _check_leap(pool.ledger.now_s, now_s)
+            decision = route.decide(pool, event, now_s)
+            decision.meta = event.meta
+            return decision, event, pool, _changes(route, pool, event, decision, now_s)
         except InvalidEvent as invalid:
-            return None, _invalid(record, invalid.reason), now_s
+            return _invalid(record, invalid.reason), None, None, ()
         except UNCOVERABLE:
             raise
         except Exception as error:
             # Deciding changes nothing, so the stream can go on where a crash would wedge it.
-            self._registry.on_error(error)
-            return None, internal_error(record, error), now_s
-        decision.meta = event.meta
-        return None if decision.status in ("invalid", "duplicate") else event, decision, now_s
+            self.registry.on_error(error)
+            return internal_error(record, error), None, None, ()
 
-    def _apply(self, event: Event, decision: Decision, now_s: float, verify: bool) -> None:
-        route = ROUTES.get(type(event))
-        if route is None:
-            self._registry.apply(cast(Declaration | Configure, event), decision)
+    def _recover(self, record: Record, decision: Decision, timestamp: float | None) -> None:
+        event = parse_event(record)
+        subject = (event.pool, event.type, getattr(event, "id", None))
+        if subject != (decision.pool, decision.type, decision.id):
+            raise RecoveryError(f"it does not answer the event, which is about {subject}")
+        if (route := ROUTES.get(type(event))) is None:
+            self.registry.apply(cast(Declaration | Configure, event), decision)
             return
         pool = self._pools[event.pool]
-        if route.moves_clock and now_s > pool.ledger.now_s:
-            pool.ledger.advance(now_s)
-        route.apply(pool, event, decision, verify)
+        if isinstance(event, KindSpecific):
+            event = pool.kind.parse(event, record)
+        now_s = _clock(pool, event, timestamp)
+        pool.transaction.recover(_changes(route, pool, event, decision, now_s))
+
+
+def _changes(
+    route: Route, pool: Pool, event: Event, decision: Decision, now_s: float
+) -> Sequence[Change]:
+    if decision.status in ("invalid", "duplicate"):
+        return ()
+    changes = route.changes(pool, event, decision)
+    if now_s > pool.ledger.now_s and route.moves_clock:
+        changes.insert(0, Advance(now_s))
+    return changes
 
 
 def _clock(pool: Pool, event: Event, timestamp: float | None) -> float:
@@ -175,10 +190,6 @@ def _invalid(record: Record, why: Reason) -> Decision:
 def internal_error(record: Record, error: Exception) -> Decision:
     message = f"Moorage failed on this event: {error!a:.200}"
     return _invalid(record, reason(Invalid.INTERNAL_ERROR, message))
-
-
-def registry_of(engine: Engine) -> Registry:
-    return engine._registry
 
 
 def capture(engine: Engine) -> Image:

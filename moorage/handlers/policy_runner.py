@@ -1,16 +1,19 @@
 """A pool's policy, held at arm's length: its faults cost quality, never a decision."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVarTuple
 
 from pydantic import ValidationError
 
 from moorage.events.base import Arrival, Placement
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
-from moorage.solvers.kind import Kind
-from moorage.solvers.policy import PolicySettings
+from moorage.kinds import Kind
+from moorage.solvers.policy import AnyPolicy, PolicySettings
+from moorage.state.changes import PoolChange
 from moorage.state.errors import UNCOVERABLE
-from moorage.state.ledger import AnyLedger
+from moorage.state.ledger import AnyAllocation, AnyLedger
+
+Ts = TypeVarTuple("Ts")
 
 OnError = Callable[[Exception], None]
 
@@ -21,11 +24,12 @@ class RefusedProposalError(Exception):
 
 def read_settings(kind: Kind, policy: str, settings: Mapping[str, Any]) -> PolicySettings:
     """Raises `InvalidEvent` unless the kind has this policy and the policy has these settings."""
-    if policy not in kind.policies:
-        known = ", ".join(kind.policies)
-        message = f"policy: {policy!r} is not one of {known}{suggestion(policy, kind.policies)}"
+    policies = kind.solvers.policies
+    if policy not in policies:
+        known = ", ".join(policies)
+        message = f"policy: {policy!r} is not one of {known}{suggestion(policy, policies)}"
         raise InvalidEvent(Invalid.UNKNOWN_POLICY, message, field="policy")
-    model = kind.policies[policy].Settings
+    model = policies[policy].Settings
     try:
         return model.model_validate(settings)
     except ValidationError as error:
@@ -39,21 +43,14 @@ def read_settings(kind: Kind, policy: str, settings: Mapping[str, Any]) -> Polic
 
 
 class PolicyRunner:
-    def __init__(
-        self,
-        kind: Kind,
-        ledger: AnyLedger,
-        name: str,
-        settings: Mapping[str, Any],
-        on_error: OnError,
-    ) -> None:
-        self.name = name
-        self.settings = settings
-        self._ledger = ledger
-        self._on_error = on_error
-        self._policy_type = kind.policies[name]
-        self._parsed_settings = read_settings(kind, name, settings)
-        self.policy = self._policy_type(ledger, self._parsed_settings)
+    """Passes the hooks of `Policy` on. A policy that fails in one starts afresh."""
+
+    def __init__(self, ledger: AnyLedger, on_error: OnError) -> None:
+        self._ledger, self._on_error = ledger, on_error
+
+    def start(self, name: str, settings: Mapping[str, Any], build: Callable[[], AnyPolicy]) -> None:
+        self.name, self.settings, self._build = name, settings, build
+        self.policy = build()
 
     def choose(self, arrival: Arrival, now_s: float) -> Placement | None:
         """The policy's proposal, if it has one and the ledger agrees."""
@@ -90,13 +87,53 @@ class PolicyRunner:
             self._cover(error)
             return None
 
-    def notify(self, hook: Callable[..., None], *news: Any) -> None:
-        """Run one of the policy's hooks. A policy that fails in one starts afresh."""
+    # These four run for every event, so they do without the extra call to `_notify`.
+
+    def added(self, allocation: AnyAllocation) -> None:
+        try:
+            self.policy.added(allocation)
+        except Exception as error:
+            self._restart(error)
+
+    def removed(self, allocation: AnyAllocation) -> None:
+        try:
+            self.policy.removed(allocation)
+        except Exception as error:
+            self._restart(error)
+
+    def placed(self, allocation: AnyAllocation) -> None:
+        try:
+            self.policy.placed(allocation)
+        except Exception as error:
+            self._restart(error)
+
+    def released(self, allocation: AnyAllocation) -> None:
+        try:
+            self.policy.released(allocation)
+        except Exception as error:
+            self._restart(error)
+
+    def rejected(self, arrival: Arrival) -> None:
+        self._notify(self.policy.rejected, arrival)
+
+    def observed(self, before: AnyAllocation, after: AnyAllocation) -> None:
+        self._notify(self.policy.observed, before, after)
+
+    def changed(self, change: PoolChange) -> None:
+        self._notify(self.policy.changed, change)
+
+    def load_state(self, state: object) -> None:
+        self._notify(self.policy.load_state, state)
+
+    def _notify(self, hook: Callable[[*Ts], None], *news: *Ts) -> None:
         try:
             hook(*news)
         except Exception as error:
-            self._cover(error)
-            self.policy = self._policy_type(self._ledger, self._parsed_settings)
+            self._restart(error)
+
+    def _restart(self, error: Exception) -> None:
+        self._cover(error)
+        self.policy = self._build()
 
     def _cover(self, error: Exception) -> None:
         if isinstance(error, UNCOVERABLE):

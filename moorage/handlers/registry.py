@@ -9,7 +9,7 @@ from moorage.events.decision import Decision, Status
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.handlers.policy_runner import OnError, read_settings
 from moorage.handlers.pool import Pool
-from moorage.solvers.kind import KIND_NAMES, Kind, kind_named
+from moorage.kinds import KINDS, Kind
 
 AUTO = "auto"
 
@@ -22,6 +22,7 @@ class Registry:
         self.on_error = on_error
         # Raises `InvalidEvent` for a pool that belongs to another shard.
         self.check_home: Callable[[str], None] = lambda name: None
+        self.pool_type = Pool  # `plan` has pools of its own
         self._default_policy = default_policy
         self._force_policy = force_policy
 
@@ -42,8 +43,8 @@ class Registry:
             )
         elif pool is None:
             self.check_home(event.pool)
-            kind = kind_named(event.kind)
-            kind.ledger(event)  # refuses an impossible layout
+            kind = KINDS[event.kind]
+            kind.solvers.ledger(event)  # refuses an impossible layout
             policy, repeat = self._resolve(kind, event), False
         elif event == pool.declaration:
             policy, repeat = pool.runner.name, True
@@ -57,7 +58,7 @@ class Registry:
         # The decision names the policy, so a restart with another default changes no pool.
         policy = decision.policy or AUTO
         if isinstance(event, Declaration):
-            self.pools[event.pool] = Pool(event, policy, self.on_error)
+            self.pools[event.pool] = self.pool_type(event, self.on_error)
         self.pools[event.pool].configure(policy, _settings(event, policy))
 
     def _resolve(self, kind: Kind, event: Declaration | Configure) -> str:
@@ -65,7 +66,7 @@ class Registry:
             read_settings(kind, event.policy or AUTO, event.settings or {})
         wishes = (self._force_policy, event.policy, AUTO if event.settings else None)
         candidates = (*wishes, self._default_policy)
-        return next((name for name in candidates if name and name in kind.policies), AUTO)
+        return next((name for name in candidates if name and name in kind.solvers.policies), AUTO)
 
 
 def _settings(event: Declaration | Configure, policy: str) -> Mapping[str, Any]:
@@ -74,7 +75,7 @@ def _settings(event: Declaration | Configure, policy: str) -> Mapping[str, Any]:
 
 
 def check_policy_exists(policy: str) -> None:
-    if policy != AUTO and not any(policy in kind_named(kind).policies for kind in KIND_NAMES):
-        known = sorted({name for kind in KIND_NAMES for name in kind_named(kind).policies})
+    if policy != AUTO and not any(policy in kind.solvers.policies for kind in KINDS.values()):
+        known = sorted({name for kind in KINDS.values() for name in kind.solvers.policies})
         hint = suggestion(policy, known)
         raise ValueError(f"the policy {policy!r} is not one of {', '.join(known)}{hint}")

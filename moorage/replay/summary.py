@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, get_args
 
 from moorage.events.decision import FALLBACK, Decision, Status
-from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.engine import Engine
 from moorage.handlers.pool import Pool
 
 STATUSES: tuple[Status, ...] = get_args(Status)
@@ -65,9 +65,11 @@ def ratio(value: float, bound: float) -> float | None:
 
 def best_bound(pool: Pool) -> float:
     report = pool.ledger.report()
-    if pool.kind.tight_bound is None:
+    if pool.kind.solvers.tight_bound is None:
         return report.bound
-    return (min if report.maximise else max)(report.bound, pool.kind.tight_bound(pool.ledger))
+    return (min if report.maximise else max)(
+        report.bound, pool.kind.solvers.tight_bound(pool.ledger)
+    )
 
 
 class Tally:
@@ -75,7 +77,7 @@ class Tally:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._pools = registry_of(engine).pools
+        self._pools = engine.registry.pools
         self._counts: defaultdict[tuple[str | None, Status, str | None], int] = defaultdict(int)
         self._reasons: defaultdict[str | None, Counter[tuple[Status, str]]] = defaultdict(Counter)
         self._examples: dict[tuple[str | None, str], str] = {}

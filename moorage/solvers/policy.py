@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
-from moorage.events.base import Event
+from moorage.events.reasons import Reason
+from moorage.state.changes import PoolChange
 from moorage.state.ledger import A, Allocation, AnyLedger, P
 
 L = TypeVar("L", bound=AnyLedger)
@@ -40,20 +41,30 @@ class Policy(ABC, Generic[L, A, P]):
         """Placements for a batch that hold together. Those left None go to `choose`, in order."""
         return [None] * len(arrivals)
 
+    def withholds(self, arrival: A) -> Reason | None:
+        """Why an arrival that would fit must be turned away. Only an offline plan has a reason."""
+        return None
+
+    def added(self, allocation: Allocation[A, P]) -> None:
+        """Hook, for indexes: the ledger took in an allocation, new or not."""
+
+    def removed(self, allocation: Allocation[A, P]) -> None:
+        """Hook, for indexes: the ledger gave one up, for good or not."""
+
     def placed(self, allocation: Allocation[A, P]) -> None:
-        """Hook: an arrival was placed."""
+        """Hook, for learning: an arrival was placed. It follows `added`."""
 
     def rejected(self, arrival: A) -> None:
-        """Hook: nothing fitted an arrival."""
+        """Hook, for learning: nothing fitted an arrival."""
 
     def released(self, allocation: Allocation[A, P]) -> None:
-        """Hook: a placement ended at `ledger.now_s`, or a trial took it back."""
+        """Hook, for learning: a placement ended at `ledger.now_s`. It follows `removed`."""
 
     def observed(self, before: Allocation[A, P], after: Allocation[A, P]) -> None:
         """Hook: the real size of a placement became known."""
 
-    def changed(self, event: Event) -> None:
-        """Hook: the pool was drained, undrained or extended, or got a forecast."""
+    def changed(self, change: PoolChange) -> None:
+        """Hook: the pool was drained, undrained or extended, or got a hint."""
 
     def dump_state(self) -> Any:
         """A JSON copy of what the policy has learnt. It is stored in snapshots."""

@@ -24,7 +24,7 @@ class HistoryPolicy(Policy[L, A, P]):
 
     def __init__(self, ledger: L, settings: Any) -> None:
         super().__init__(ledger, settings)
-        latest = ledger.placed_since(max(0, len(ledger.live) - REMEMBERED_ARRIVALS))
+        latest = list(ledger.newest(REMEMBERED_ARRIVALS))
         sketches = (self.sketch(allocation.arrival) for allocation in reversed(latest))
         self.seen = deque(sketches, maxlen=REMEMBERED_ARRIVALS)
 

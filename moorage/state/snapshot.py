@@ -9,7 +9,7 @@ import hashlib
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import zstandard
 from pydantic import TypeAdapter
@@ -18,7 +18,7 @@ from pydantic_core import from_json
 from moorage.events.base import Event
 from moorage.events.control import Observation
 from moorage.events.encoding import encode
-from moorage.events.parsing import EVENT, dump_event
+from moorage.events.parsing import dump_event
 from moorage.events.union import AnyArrival
 from moorage.state.errors import RecoveryError
 from moorage.state.ledger import Allocation, AnyAllocation
@@ -45,7 +45,8 @@ class NewerFormatError(RecoveryError):
 class PoolImage:
     """A pool at one moment. It shares nothing that changes, so any thread may encode it."""
 
-    setup: Sequence[Event]  # the declaration, then extensions and the current forecast
+    # The declaration, then extensions and hints. They are read back as records.
+    setup: Sequence[Event] | Sequence[bytes]
     live: Sequence[AnyAllocation]
     released: Sequence[AnyAllocation]
     facts: dict[str, Any]  # plain JSON: clock, drains, policy, memories
@@ -70,10 +71,10 @@ def _lines(image: Image) -> Iterator[bytes]:
     for pool in image.pools:
         counts = {"setup": len(pool.setup), "live": len(pool.live), "released": len(pool.released)}
         yield encode({"counts": counts, "facts": pool.facts})
-        yield from map(dump_event, pool.setup)
+        yield from map(dump_event, cast(Sequence[Event], pool.setup))
         for placements in (pool.live, pool.released):
             for start in range(0, len(placements), _CHUNK_PLACEMENTS):
-                chunk = list(placements[start : start + _CHUNK_PLACEMENTS])
+                chunk = [each[:4] for each in placements[start : start + _CHUNK_PLACEMENTS]]
                 yield _CHUNK.dump_json(chunk, by_alias=True, exclude_none=True)
 
 
@@ -107,7 +108,7 @@ def _read_pool(lines: Iterator[bytes]) -> PoolImage:
     heading = from_json(next(lines))
     counts = heading["counts"]
     return PoolImage(
-        setup=[EVENT.validate_json(next(lines)) for _ in range(counts["setup"])],
+        setup=[next(lines) for _ in range(counts["setup"])],
         live=_read_placements(lines, counts["live"]),
         released=_read_placements(lines, counts["released"]),
         facts=heading["facts"],
@@ -117,5 +118,5 @@ def _read_pool(lines: Iterator[bytes]) -> PoolImage:
 def _read_placements(lines: Iterator[bytes], count: int) -> list[AnyAllocation]:
     placements: list[AnyAllocation] = []
     while len(placements) < count:
-        placements += map(Allocation._make, _CHUNK.validate_json(next(lines)))
+        placements += (Allocation(*fields) for fields in _CHUNK.validate_json(next(lines)))
     return placements

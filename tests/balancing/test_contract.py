@@ -4,14 +4,14 @@ from math import inf
 
 import pytest
 
+from moorage.kinds import KINDS
 from moorage.replay.generate import generate
-from moorage.solvers.kind import kind_named
 from tests.machines import logs as machines
 from tests.network import logs as network
 from tests.support.contract import check_contract, decide_all
 
 BUSY_LOGS = {"machines": machines.busy_log, "network": network.busy_log}
-POLICIES = [(kind, policy) for kind in BUSY_LOGS for policy in kind_named(kind).policies]
+POLICIES = [(kind, policy) for kind in BUSY_LOGS for policy in KINDS[kind].solvers.policies]
 EXTREMES = (0, 5e-324, 1e-9, 1, 1e15)
 
 
@@ -28,7 +28,7 @@ def test_policy_keeps_the_contract(kind, policy, seed):
 
 @pytest.mark.parametrize("kind", BUSY_LOGS)
 def test_policies_take_over_from_each_other(kind):
-    check_contract(BUSY_LOGS[kind](7, policies=list(kind_named(kind).policies)))
+    check_contract(BUSY_LOGS[kind](7, policies=list(KINDS[kind].solvers.policies)))
 
 
 @pytest.mark.parametrize(("seed", "rates"), [(0, (1,)), (1, (1e-9, 1e15, 1)), (3, (1e15, 1e15))])
@@ -36,7 +36,7 @@ def test_policies_take_over_from_each_other(kind):
 def test_extreme_sizes_speeds_and_capacities_are_placed_by_the_policy(kind, policy, seed, rates):
     engine, decisions = decide_all(BUSY_LOGS[kind](seed, rates, EXTREMES), policy)
     assert fallbacks(decisions) == []
-    status, tight_bound = engine.status("p"), kind_named(kind).tight_bound
+    status, tight_bound = engine.status("p"), KINDS[kind].solvers.tight_bound
     bound = tight_bound(network.ledger_of(engine)) if tight_bound else status.bound
     assert 0 <= status.bound <= bound <= status.value < inf
 

@@ -4,8 +4,8 @@ from html.parser import HTMLParser
 
 import pytest
 
+from moorage.kinds import KINDS
 from moorage.replay.compare.plots import Series, line_plot
-from moorage.solvers.kind import kind_named
 from tests.cli.support import POOL, as_log, demand, event, moorage
 
 PLAIN = ("--policy", "first-fit,best-fit")
@@ -27,7 +27,7 @@ def compare(events, *options, code=0):
 def test_every_policy_scores_as_it_does_in_a_replay():
     log = moorage("generate", "power", "--arrivals", 30).stdout
     (pool,) = json.loads(moorage("compare", "-", "--json", stdin=log).stdout)["pools"]
-    assert {row["policy"] for row in pool["policies"]} == set(kind_named("power").policies)
+    assert {row["policy"] for row in pool["policies"]} == set(KINDS["power"].solvers.policies)
     for row in pool["policies"]:
         replayed = moorage("replay", "-", "--json", "--policy", row["policy"], stdin=log)
         (alone,) = json.loads(replayed.stdout)["pools"]

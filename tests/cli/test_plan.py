@@ -6,9 +6,9 @@ import pytest
 
 from moorage import Decision, Engine
 from moorage.events import limits
+from moorage.kinds import KINDS
 from moorage.replay.audit.logs import audit
 from moorage.replay.generate import generate
-from moorage.solvers.kind import KIND_NAMES, kind_named
 from moorage.solvers.offline import Plan, UnplannableError
 from tests.cli.support import POOL, as_log, demand, event, moorage, parsed
 from tests.support.contract import stir
@@ -44,9 +44,8 @@ def requests(monkeypatch):
         seen.extend(requests)
         return Plan({r.arrival.id: ON_1_2 for r in requests if r.arrival.id[0] == "p"}, {"gap": 2})
 
-    kind = replace(kind_named("power"), planners={"picky": picky, "p-first": p_first})
-    for module in ("handlers.pool", "replay.plan.solve"):
-        monkeypatch.setattr(f"moorage.{module}.kind_named", lambda name: kind)
+    solvers = replace(KINDS["power"].solvers, planners={"picky": picky, "p-first": p_first})
+    monkeypatch.setitem(vars(KINDS["power"]), "solvers", solvers)
     return seen
 
 
@@ -125,13 +124,13 @@ def test_an_algorithm_that_cannot_be_used_is_explained(requests):
     assert "did you mean 'p-first'" in misspelt.stderr
 
 
-@pytest.mark.parametrize("kind", KIND_NAMES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_each_kinds_default_algorithm_gives_a_sound_log(kind):
     events = list(generate([kind], arrivals=12))
     decisions, said = plan(events)
     assert "Warning" not in said
     answers = [answer for decision in decisions for answer in decision.items or [decision]]
-    assert set(outcomes(answers)) & set(kind_named(kind).planners)
+    assert set(outcomes(answers)) & set(KINDS[kind].solvers.planners)
     plan(list(stir(events, random.Random(0))))
 
 
@@ -139,6 +138,6 @@ def test_an_observation_of_the_wrong_shape_is_kept_from_the_planner():
     pool = event("pool", kind="network", links=[{"from": "a", "to": "b", "capacity": 1}])
     flow = event("flow", id="f", to="b", size=1, **{"from": "a"})
     events = [pool, flow, event("observe", id="f", size={"x": 1}), flow | {"id": "g"}]
-    for algorithm in kind_named("network").planners:
+    for algorithm in KINDS["network"].solvers.planners:
         decisions, _ = plan(events, "--algorithm", algorithm)
         assert [decision.status for decision in decisions[1:]] == ["placed", "invalid", "placed"]

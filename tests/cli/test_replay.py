@@ -4,7 +4,7 @@ import json
 import pytest
 
 from moorage import Engine
-from moorage.solvers.kind import KIND_NAMES
+from moorage.kinds import KINDS
 from tests.cli.support import POOL, as_log, demand, moorage, parsed
 
 EVENTS = [POOL, demand("a", 60), demand("b", 60), "{oops", demand("a", 60), demand("c", "x")]
@@ -67,7 +67,7 @@ def test_generated_logs_are_valid_and_repeatable(tmp_path):
     moorage("generate", "--arrivals", 5, "--seed", 3, "--out", log)
     assert gzip.decompress(log.read_bytes()) == moorage("generate", "-n5", "--seed=3").stdout_bytes
     summary = json.loads(moorage("replay", log, "--json", "--strict").stdout)
-    assert [pool["kind"] for pool in summary["pools"]] == list(KIND_NAMES)
+    assert [pool["kind"] for pool in summary["pools"]] == list(KINDS)
     one, other = (moorage("generate", "power", "--seed", seed).stdout for seed in (1, 2))
     assert one != other
     assert {event["pool"] for event in parsed(one)} == {"power"}

@@ -2,13 +2,16 @@
 
 import json
 import random
+from contextlib import suppress
 
 import pytest
 from jsonschema import Draft202012Validator
 
 from moorage import Engine
+from moorage.events.base import KindSpecific
 from moorage.events.parsing import parse_event
 from moorage.events.reasons import InvalidEvent
+from moorage.kinds import KINDS
 from moorage.replay.generate import generate
 from tests.cli.support import POOL, demand, moorage
 
@@ -44,9 +47,15 @@ def schemas():
 
 def is_parsed(event):
     try:
-        return bool(parse_event(event))
+        parsed = parse_event(event)
     except InvalidEvent:
         return False
+    if not isinstance(parsed, KindSpecific):
+        return True
+    for kind in KINDS.values():
+        with suppress(InvalidEvent):
+            return bool(kind.parse(parsed, event))
+    return False
 
 
 def altered(value):

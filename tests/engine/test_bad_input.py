@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from moorage import Decision
 from moorage.events import limits
 from moorage.events.parsing import EVENT
+from moorage.kinds import KINDS
 from moorage.replay.audit.logs import audit
 from moorage.replay.generate import generate
-from moorage.solvers.kind import KIND_NAMES, kind_named
 from tests.support.contract import stir, strict_engine
 from tests.support.streams import demand, power_pool
 
@@ -144,13 +144,13 @@ def slots(value):
         yield from slots(value[key])
 
 
-@pytest.mark.parametrize("kind", KIND_NAMES)
+@pytest.mark.parametrize("kind", KINDS)
 @settings(SEEDED, max_examples=40)
 @given(data=st.data())
 def test_a_mutated_log_is_decided_soundly_and_can_be_recovered(kind, data):
     events = copy.deepcopy(sound_log(kind))
     slow = ("myopic", "ssoa", "ssoa-limited")
-    policies = [name for name in kind_named(kind).policies if name not in slow]
+    policies = [name for name in KINDS[kind].solvers.policies if name not in slow]
     events[0]["policy"] = data.draw(st.sampled_from(policies))
     for _ in range(data.draw(st.integers(1, 4))):
         holder, key = data.draw(st.sampled_from(list(slots(data.draw(st.sampled_from(events))))))

@@ -5,7 +5,7 @@ import pytest
 from moorage import Engine
 from moorage.events import limits
 from tests.support.contract import check_contract, strict_engine
-from tests.support.streams import demand, power_pool
+from tests.support.streams import demand, mixed_log, power_pool
 
 
 @pytest.fixture
@@ -169,3 +169,25 @@ def test_which_policy_a_pool_gets(options, named, expected):
 def test_a_policy_that_no_kind_has_is_refused_at_once():
     with pytest.raises(ValueError, match="did you mean 'best-fit'"):
         Engine(default_policy="bestfit")
+
+
+def _scribble(value):
+    """Ruin every container that can be reached."""
+    for child in list(value.values() if isinstance(value, dict) else value):
+        if isinstance(child, dict | list):
+            _scribble(child)
+    value.clear()
+
+
+def test_what_the_engine_returns_shares_nothing_with_a_ledger():
+    events = list(mixed_log(arrivals=12))
+    events += [event for event in events if "id" in event and event["type"] != "release"]
+    scribbled, untouched = strict_engine(), strict_engine()
+    for event in events:
+        decision = scribbled.submit(event)
+        assert decision.to_json() == untouched.submit(event).to_json()
+        for answer in (decision, *(decision.items or ())):
+            _scribble(answer.placement or {})
+            _scribble(scribbled.placement(answer.pool, answer.id) or {})
+        _scribble(scribbled.describe(event["pool"]))
+    assert scribbled.snapshot() == untouched.snapshot()

@@ -5,7 +5,7 @@ import pytest
 from moorage import Engine
 from moorage.replay.audit.logs import audit
 from moorage.solvers.policy import Policy
-from moorage.solvers.power import KIND
+from moorage.solvers.power import SOLVERS
 from moorage.state.errors import LedgerDamaged
 from tests.support.streams import demand, power_pool
 
@@ -52,7 +52,7 @@ class Amnesiac(Stubborn):
     "policy", [Stubborn, Raising, Babbling, BadPlanner, ShortPlanner, BadLearner, Amnesiac]
 )
 def test_the_ledger_covers_for(policy, monkeypatch):
-    monkeypatch.setitem(KIND.policies, "faulty", policy)
+    monkeypatch.setitem(SOLVERS.policies, "faulty", policy)
     faults = []
     engine = Engine(on_error=faults.append)
     items = [demand(number, power=1400) for number in (2, 3)]
@@ -76,7 +76,7 @@ def test_the_ledger_covers_for(policy, monkeypatch):
 def test_a_fault_in_a_ledger_is_answered_and_reported(monkeypatch):
     engine = Engine()
     engine.submit(power_pool())
-    monkeypatch.setattr(KIND.ledger, "validate", lambda *_: 1 / 0)
+    monkeypatch.setattr(SOLVERS.ledger, "validate", lambda *_: 1 / 0)
 
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
         decision = engine.submit(demand(0))
@@ -93,7 +93,7 @@ def test_a_ledger_that_fails_halfway_through_a_trial_is_not_covered(monkeypatch,
 
     engine = Engine()
     engine.submit(power_pool() | {"policy": "first-fit"})
-    monkeypatch.setattr(KIND.ledger, "_add", fail)
+    monkeypatch.setattr(SOLVERS.ledger, "_shift", fail)
 
     with pytest.raises(raised):
         engine.decide({"type": "batch", "pool": "p", "id": "b", "items": [demand(0)]})

@@ -17,8 +17,8 @@ from moorage.daemon.kafka.clients import Clients
 from moorage.daemon.kafka.reading import scan
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.settings import Connection
+from moorage.kinds import KINDS
 from moorage.replay.generate import generate
-from moorage.solvers.kind import KIND_NAMES, kind_named
 from tests.support.broker import Cluster
 from tests.support.contract import stir
 from tests.support.daemon import Daemon, as_lines, moorage
@@ -38,7 +38,7 @@ def pool_of(kind, policy):
 
 
 def every_policy():
-    pools = [pool_of(kind, policy) for kind in KIND_NAMES for policy in kind_named(kind).policies]
+    pools = [pool_of(kind, policy) for kind in KINDS for policy in KINDS[kind].solvers.policies]
     return [{"type": "nonsense"}, *(e for turn in zip_longest(*pools) for e in turn if e)]
 
 

@@ -12,8 +12,8 @@ from kafka import KafkaProducer
 from moorage import Decision
 from moorage.daemon.embedded.database import FORMAT as LOG_FORMAT
 from moorage.daemon.kafka.topics import FORMAT as TOPICS_FORMAT
+from moorage.kinds import KINDS
 from moorage.replay.audit.logs import audit
-from moorage.solvers.kind import KIND_NAMES
 from moorage.state.snapshot import FORMAT as SNAPSHOT_FORMAT
 from tests.support.contract import strict_engine
 from tests.support.daemon import Daemon
@@ -69,7 +69,7 @@ def test_a_snapshot_opens_and_its_pools_carry_on(stored):
     live = live_placements(stored)
     assert {key: engine.placement(*key) for key in live} == live
     assert sum(engine.status(pool).live for pool in engine.pools()) == len(live)
-    assert {engine.status(pool).kind for pool in engine.pools()} >= set(KIND_NAMES[:6])
+    assert {engine.status(pool).kind for pool in engine.pools()} >= set(KINDS)
     events, decisions = history(stored)
     last_placed = {
         d.pool: e for e, d in zip(events, decisions, strict=True) if d.status == "placed"

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from moorage.replay.generate import generate
-from moorage.solvers.hall import KIND
+from moorage.solvers.hall import SOLVERS
 from tests.hall.halls import device, hall, racks, random_hall, random_racks, row, upses
 from tests.support.contract import check_contract, decide_all, stir
 
@@ -23,14 +23,14 @@ def busy_log(seed, arrivals=30, policies=()):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_policy_keeps_the_contract(policy, seed):
     decisions = check_contract(busy_log(seed), policy)
     assert "fallback" not in {item.policy for d in decisions for item in d.items or [d]}
 
 
 def test_policies_take_over_from_each_other():
-    check_contract(busy_log(7, 80, list(KIND.policies)))
+    check_contract(busy_log(7, 80, list(SOLVERS.policies)))
 
 
 @pytest.mark.parametrize("arrivals", [1, 60])
@@ -39,7 +39,7 @@ def test_the_generated_log_fits(arrivals):
     assert [decision.status for decision in decisions] == ["applied", *["placed"] * arrivals]
 
 
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 @pytest.mark.parametrize("capacity", [0, 1e-9, 7, 1e15])
 def test_extreme_amounts_are_decided_without_a_fault(policy, capacity):
     rows = [row("a", (10_000, "1", "2"), (3, "2", "3")), row("b", (2, "1", "3"))]

@@ -3,7 +3,6 @@ from random import Random
 
 import pytest
 
-from moorage.handlers.engine import registry_of
 from moorage.replay.generate import hosts
 from tests.hosts.logs import elastic, event, fleet, host, host_of, vm
 from tests.support.contract import check_contract, started, strict_engine
@@ -28,9 +27,7 @@ def outcome(events, policy="auto"):
     for line in events:
         engine.submit(line)
     status = engine.status("p")
-    return status.value / status.bound - 1, registry_of(engine).pools[
-        "p"
-    ].runner.policy.dump_state()
+    return status.value / status.bound - 1, engine.registry.pools["p"].runner.policy.dump_state()
 
 
 @cache

@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from moorage.solvers.hosts import KIND
+from moorage.solvers.hosts import SOLVERS
 from moorage.solvers.hosts.average_load import lifetime_class
 from tests.hosts.logs import (
     UNITS,
@@ -133,7 +133,7 @@ def test_lifetimes_save_average_load_from_what_ruins_first_fit(forecast):
     assert host_time("average-load", jobs, *forecast) < 1.4 * sum(load_vector(jobs))
 
 
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_the_adversary_of_lemma_4_9(policy):
     doublings, size = 7, 20  # so the desired average load is size² · log μ / 2
     longest, w = 2**doublings, size / UNITS
@@ -157,7 +157,7 @@ def test_the_adversary_of_lemma_4_9(policy):
     assert engine.status("p").value >= sum(load_vector(jobs)) / (2 * w)
 
 
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_the_adversary_of_lemma_4_11(policy):
     """Among VMs with one prediction, the one that lives long is on every host."""
     k, error = 20, 4

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from moorage.replay.generate import generate
-from moorage.solvers.hosts import KIND
+from moorage.solvers.hosts import SOLVERS
 from tests.hosts.logs import elastic, host, mixed_fleet_log, unruly_arrivals
 from tests.support.contract import check_contract, stir
 
@@ -26,11 +26,11 @@ def full_fleet(rng, policies=()):
 
 
 @pytest.mark.parametrize("log", [generated, unruly, full_fleet])
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_policy_keeps_the_contract(policy, log):
     check_contract(log(Random(policy)), policy)
 
 
 @pytest.mark.parametrize("log", [generated, unruly, full_fleet])
 def test_policies_take_over_from_each_other(log):
-    check_contract(log(Random(7), list(KIND.policies)))
+    check_contract(log(Random(7), list(SOLVERS.policies)))

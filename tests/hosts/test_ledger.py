@@ -3,11 +3,11 @@ from random import Random
 import pytest
 
 from moorage.events import limits
-from moorage.solvers.hosts import KIND
+from moorage.solvers.hosts import SOLVERS
 from tests.hosts.logs import elastic, event, fleet, host, host_of, mixed_fleet_log, vm
 from tests.support.contract import decide_all, started, strict_engine
 
-every_policy = pytest.mark.parametrize("policy", KIND.policies)
+every_policy = pytest.mark.parametrize("policy", SOLVERS.policies)
 
 
 def refusal(engine, record):

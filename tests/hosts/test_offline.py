@@ -12,7 +12,7 @@ from moorage import Decision
 from moorage.cli.main import main
 from moorage.events.parsing import parse_event
 from moorage.replay.audit.logs import audit
-from moorage.solvers.hosts import KIND
+from moorage.solvers.hosts import SOLVERS
 from moorage.solvers.hosts.offline.covering import covering
 from moorage.solvers.hosts.offline.density import _dense_sets
 from moorage.solvers.hosts.offline.intervals import Interval
@@ -50,7 +50,7 @@ def planned(algorithm, jobs):
         Request(parse_event(vm(i.first, job.size)), *job[:2], True, arrivals_before_release=i.after)
         for job, i in zip(jobs, intervals_of(jobs), strict=True)
     ]
-    plan = KIND.planners[algorithm](KIND.ledger(parse_event(elastic())), requests).placements
+    plan = SOLVERS.planners[algorithm](SOLVERS.ledger(parse_event(elastic())), requests).placements
     lines = [e | {"pin": plan[e["id"]]} if e["type"] == "vm" else e for e in job_events(jobs)]
     return busy_hosts(jobs, decide_all([elastic(), *lines])[1])
 
@@ -139,7 +139,7 @@ def test_hindsight_needs_no_predictions():
     assert sum(planned("hindsight", jobs)) == told.status("p").value < first_fit.status("p").value
 
 
-@pytest.mark.parametrize("algorithm", KIND.planners)
+@pytest.mark.parametrize("algorithm", SOLVERS.planners)
 @pytest.mark.parametrize("fixed", [False, True], ids=["elastic", "fleet"])
 def test_a_plan_holds_with_pins_groups_and_ties(algorithm, fixed, tmp_path):
     rng = Random(1)

@@ -5,7 +5,6 @@ from itertools import product
 from random import Random
 
 from moorage.events.parsing import parse_event
-from moorage.handlers.engine import registry_of
 from moorage.solvers.offline import Request
 from moorage.state.machines import MachinesLedger
 from tests.support.contract import stir
@@ -25,7 +24,7 @@ def event(kind, **fields):
 
 
 def policy_of(engine):
-    return registry_of(engine).pools["p"].runner.policy
+    return engine.registry.pools["p"].runner.policy
 
 
 def loads(engine):

@@ -6,7 +6,7 @@ import pytest
 from moorage.solvers.balancing.relaxation import PLAN_WORK, Fractional, Relaxation
 from moorage.solvers.balancing.rounding import at_random, shmoys_tardos
 from moorage.solvers.lp import InfeasibleError, LinearProgram
-from moorage.solvers.machines import KIND
+from moorage.solvers.machines import SOLVERS
 from moorage.solvers.machines.problem import JobProblem
 from moorage.solvers.offline import UnplannableError
 from tests.machines.logs import (
@@ -76,7 +76,7 @@ def test_example_1_6_has_a_small_threshold():
     jobs = [job("rare", size={"values": [0, rare], "weights": [rare - 1, 1]})]
     jobs += [job(n, size=1 / machines) for n in range(machines - 1)]
     speeds = [1] + [1 / (rare * machines)] * (machines - 1)
-    plan = KIND.planners["lp-rounding"](*ledger_and_requests(speeds, jobs))
+    plan = SOLVERS.planners["lp-rounding"](*ledger_and_requests(speeds, jobs))
     assert plan.figures["threshold"] == pytest.approx(1, rel=0.011)
     assert all(choice == {"machine": "m0"} for choice in plan.placements.values())
 
@@ -117,19 +117,21 @@ def pinned_makespan(jobs, placements):
 def test_hindsight_is_close_to_the_optimum(forms):
     ratios = []
     for jobs in (instance(seed, 7, forms) for seed in range(8)):
-        plan = KIND.planners["hindsight"](*ledger_and_requests(SPEEDS, jobs))
+        plan = SOLVERS.planners["hindsight"](*ledger_and_requests(SPEEDS, jobs))
         ratios.append(pinned_makespan(jobs, plan.placements) / least_makespan(SPEEDS, jobs))
     assert sum(ratios) / len(ratios) < 1.02
 
 
-@pytest.mark.parametrize("planner", KIND.planners)
+@pytest.mark.parametrize("planner", SOLVERS.planners)
 def test_a_plan_keeps_pins_and_drains_and_places_everything(planner):
     jobs = [job(n, size=1 + n % 3) for n in range(12)]
     jobs[0] |= {"size": 100, "pin": {"machine": "m1"}}
     ledger, requests = ledger_and_requests([1, 1, 1, 1], jobs)
     requests[5] = replace(requests[5], released=True)
     ledger.set_drained("m3", True)
-    machines = [c["machine"] for c in KIND.planners[planner](ledger, requests).placements.values()]
+    machines = [
+        c["machine"] for c in SOLVERS.planners[planner](ledger, requests).placements.values()
+    ]
     assert (len(machines), machines.count("m1"), machines.count("m3")) == (12, 1, 0)
 
 
@@ -137,14 +139,14 @@ def test_a_plan_keeps_pins_and_drains_and_places_everything(planner):
 def test_adaptive_plans_use_observed_sizes(planner):
     ledger, requests = ledger_and_requests([1, 1], [job(n, size=1) for n in range(5)])
     requests[0] = replace(requests[0], observed=9.0)
-    KIND.planners[planner](ledger, requests)
+    SOLVERS.planners[planner](ledger, requests)
     assert ledger.report().value == 9
 
 
 @pytest.mark.parametrize("planner", ["shmoys-tardos", "related"])
 def test_a_planner_says_when_it_does_not_apply(planner):
     with pytest.raises(UnplannableError, match="'a'"):
-        KIND.planners[planner](*ledger_and_requests([1], [job("a", options={"x": {"m0": 1}})]))
+        SOLVERS.planners[planner](*ledger_and_requests([1], [job("a", options={"x": {"m0": 1}})]))
 
 
 def test_a_batch_is_placed_better_than_its_jobs_one_by_one():

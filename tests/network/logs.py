@@ -3,7 +3,6 @@
 from itertools import pairwise, permutations
 from random import Random
 
-from moorage.handlers.engine import registry_of
 from moorage.solvers.lp import LinearProgram
 from tests.machines.logs import event, random_size
 from tests.support.contract import stir
@@ -20,7 +19,7 @@ def flow(name, source, sink, size=1, **fields):
 
 
 def ledger_of(engine):
-    return registry_of(engine).pools["p"].ledger
+    return engine.registry.pools["p"].ledger
 
 
 def random_links(rng, nodes="abcde", capacities=(1, 2, 3, 5, 10)):

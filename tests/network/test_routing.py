@@ -6,7 +6,7 @@ import pytest
 
 from moorage.events.parsing import parse_event
 from moorage.solvers.balancing.problem import EXCEPTIONAL
-from moorage.solvers.network import KIND
+from moorage.solvers.network import SOLVERS
 from moorage.solvers.network.problem import FlowProblem
 from moorage.solvers.offline import Request
 from moorage.state.network import NetworkLedger
@@ -69,7 +69,7 @@ def test_the_path_lp_is_solved_and_bounds_the_potential(seed):
     rng = Random(seed)
     links, flows = random_links(rng), random_flows(rng, 30)
     requests = [Request(parse_event(arrival), 0, 0) for arrival in flows]
-    plan = KIND.planners["lp-rounding"](NetworkLedger(parse_event(network(links))), requests)
+    plan = SOLVERS.planners["lp-rounding"](NetworkLedger(parse_event(network(links))), requests)
     threshold = plan.figures["threshold"]
 
     def is_feasible(threshold):
@@ -94,9 +94,9 @@ def test_the_tight_bound_is_the_splittable_optimum(seed):
     rng = Random(seed)
     links, flows = random_links(rng), random_flows(rng, 25)
     log = [network(links), *flows, event("drain", target="a->b")]
-    engine, _ = decide_all(log, rng.choice(list(KIND.policies)))
+    engine, _ = decide_all(log, rng.choice(list(SOLVERS.policies)))
     optimum = splittable_optimum(links, flows)
-    assert KIND.tight_bound(ledger_of(engine)) == pytest.approx(optimum, rel=1e-5)
+    assert SOLVERS.tight_bound(ledger_of(engine)) == pytest.approx(optimum, rel=1e-5)
     assert 0 < engine.status("p").bound <= optimum * (1 + 1e-6)
 
 
@@ -160,5 +160,5 @@ def test_hindsight_routes_by_observed_sizes():
     ledger = NetworkLedger(parse_event(network(links)))
     sizes = enumerate([1.0, 1.0, 1.0, 3.0])
     requests = [Request(parse_event(flow(n, "a", "c")), 0, 0, observed=x) for n, x in sizes]
-    assert len(KIND.planners["hindsight"](ledger, requests).placements) == 4
+    assert len(SOLVERS.planners["hindsight"](ledger, requests).placements) == 4
     assert ledger.report().value == 3

@@ -4,8 +4,8 @@ from urllib.parse import urlencode
 
 import pytest
 
+from moorage.kinds import KINDS
 from moorage.replay.generate import generate
-from moorage.solvers.kind import KIND_NAMES
 
 MARKUP = '<img src=x onerror="alert(1)">/ü&#%20?'
 
@@ -46,7 +46,7 @@ def racks(group, count, power):
 def test_every_kind_is_drawn_from_the_daemon_alone_and_fits_a_phone(daemon, tab, show):
     daemon.post(generate(arrivals=30))
     tab.page.set_viewport_size({"width": 360, "height": 740})
-    for kind in KIND_NAMES:
+    for kind in KINDS:
         show(kind)
         tab(".picture").press("End")
         assert tab.tip()

@@ -4,7 +4,7 @@ import pytest
 
 from moorage.events import limits
 from moorage.replay.generate import generate
-from moorage.solvers.power import KIND
+from moorage.solvers.power import SOLVERS
 from tests.power.support import batch, demand, demands, drain, pool, release
 from tests.support.contract import check_contract, stir
 
@@ -16,13 +16,13 @@ def busy_log(seed, policies=()):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_policy_keeps_the_contract(policy, seed):
     check_contract(busy_log(seed), policy)
 
 
 def test_policies_take_over_from_each_other():
-    check_contract(busy_log(7, list(KIND.policies)))
+    check_contract(busy_log(7, list(SOLVERS.policies)))
 
 
 EXTREMES = {
@@ -37,14 +37,14 @@ EXTREMES = {
 
 
 @pytest.mark.parametrize("case", EXTREMES)
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_extreme_amounts_are_decided(policy, case):
     declaration, powers = EXTREMES[case]
     events = [declaration, *demands(powers), release(0), batch(powers)]
     assert check_contract(events, policy, restarts=0)[1].status == "placed"
 
 
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_a_wholly_drained_pool_rejects(policy):
     events = [pool(2), demand("a", 5), drain("0"), drain("1"), batch([5, 0])]
     assert [item.reason.code for item in check_contract(events, policy)[-1].items] == [

@@ -13,7 +13,7 @@ from tests.support.contract import decide_all, strict_engine
     [
         (pool(1), "bad_layout", "at least two"),
         (pool(["a"]), "bad_layout", "at least two"),
-        (pool(["a", "b", "a"]), "bad_layout", "'a' would be used twice"),
+        (pool(["a", "b", "a"]), "bad_layout", "'a' is used twice"),
         (pool(4, capacity=100, failover=50), "bad_value", "below the capacity of 100"),
     ],
 )

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from moorage.replay.generate import generate
-from moorage.solvers.servers import KIND
+from moorage.solvers.servers import SOLVERS
 from tests.support.contract import check_contract, stir
 
 
@@ -16,10 +16,10 @@ def busy_log(seed, policies=(), **declared):
 @pytest.mark.parametrize(
     "declared", [{}, {"capacity": 20}, {"capacity": 1000}, {"replicas": 3}], ids=str
 )
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_policy_keeps_the_contract(policy, declared):
     check_contract(busy_log(len(str(declared)), **declared), policy)
 
 
 def test_policies_take_over_from_each_other():
-    check_contract(busy_log(7, list(KIND.policies)))
+    check_contract(busy_log(7, list(SOLVERS.policies)))

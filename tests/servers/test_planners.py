@@ -4,7 +4,7 @@ import pytest
 
 from moorage.events.parsing import parse_event
 from moorage.solvers.offline import Request, UnplannableError
-from moorage.solvers.servers import KIND
+from moorage.solvers.servers import SOLVERS
 from tests.servers.support import app, pool, release, singly, status_after
 
 
@@ -17,19 +17,19 @@ def plan(name, declaration, apps, ends=None):
         else Request(parse_event(event), 0, 0)
         for event in apps
     ]
-    planned = KIND.planners[name](KIND.ledger(parse_event(declaration)), requests).placements
+    planned = SOLVERS.planners[name](SOLVERS.ledger(parse_event(declaration)), requests).placements
     timed = [(start, {"pin": planned.get(a["id"])} | a) for start, a in enumerate(apps)]
     timed += [(end, release(app_id)) for app_id, end in ends.items()]
     return [declaration, *(event for _, event in sorted(timed, key=lambda pair: pair[0]))]
 
 
-@pytest.mark.parametrize("name", KIND.planners)
+@pytest.mark.parametrize("name", SOLVERS.planners)
 def test_every_planner_finds_sperners_assignment(name):
     assert status_after(plan(name, pool(10), singly([1] * 20))).value == 6
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", KIND.planners)
+@pytest.mark.parametrize("name", SOLVERS.planners)
 def test_a_plan_holds_among_pins_and_releases(name, seed):
     rng = Random(seed)
     pins = [app("stays", 30, "s0", "s1"), app("goes", 90, "s2", "s3"), app("next", 90, "s2", "s3")]

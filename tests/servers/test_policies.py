@@ -3,7 +3,7 @@ from statistics import mean
 
 import pytest
 
-from moorage.solvers.servers import KIND, vacancies
+from moorage.solvers.servers import SOLVERS, vacancies
 from tests.servers.support import (
     app,
     batch,
@@ -38,14 +38,14 @@ def test_auto_gives_smaller_apps_more_copies(size, copies):
 
 
 @pytest.mark.parametrize("replicas", [2, 5, 64])
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_replicas_are_the_least_number_of_copies(policy, replicas):
     sizes = [0, 100, 51, 50, 1e-9, *paper_sizes(Random(0), 10)]
     events = [pool(100, replicas=replicas), batch(sizes, "b"), *singly(sizes), batch(sizes, "c")]
     assert status_after(events, policy).live == 45  # and the audit has counted the copies
 
 
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_an_oversized_app_does_not_spoil_its_batch(policy):
     items = check_contract([pool(10), batch([3, 11, 4]), batch([12], "b")], policy)[1].items
     assert [item.policy for item in items] == [policy, None, policy]
@@ -106,7 +106,7 @@ def test_a_stream_of_batches_shares_its_servers(policy, items):
     assert status.value <= 1.25 * status.bound
 
 
-@pytest.mark.parametrize("policy", KIND.policies)
+@pytest.mark.parametrize("policy", SOLVERS.policies)
 def test_a_wide_pin_does_not_trap_the_search(policy):
     wide = app("wide", 1, *(f"s{number}" for number in range(64)))
     events = [pool(100, replicas=8), wide, *singly([1] * 20), batch([1] * 20, "b")]

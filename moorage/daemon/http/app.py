@@ -20,7 +20,7 @@ from moorage.daemon.log import LogError, Unconfirmed
 from moorage.daemon.settings import DaemonSettings
 from moorage.daemon.shard_manager import ShardManager
 from moorage.daemon.view import Unavailable
-from moorage.events.schema import decision_schema, event_schema
+from moorage.schema import decision_schema, event_schema
 from moorage.state.errors import RecoveryError
 
 

@@ -11,7 +11,7 @@ from moorage.daemon.http.lookup import Refusal, TheShards, engine_for
 from moorage.daemon.log import LogError
 from moorage.daemon.recent import newest
 from moorage.events.encoding import encode
-from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.engine import Engine
 
 router = APIRouter(prefix="/v1")
 
@@ -21,7 +21,7 @@ def _json(value: object) -> Response:
 
 
 def _require_pool(engine: Engine, pool: str) -> None:
-    if pool not in registry_of(engine).pools:
+    if pool not in engine.registry.pools:
         raise Refusal(404, "unknown_pool", f"there is no pool {pool!r}")
 
 

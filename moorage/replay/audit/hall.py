@@ -4,8 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 from moorage.events.base import Placement
-from moorage.events.control import Extend
-from moorage.events.hall import HallPool, PowerDevice, Racks, Row, TileGroup
+from moorage.events.hall import HallExtension, HallPool, PowerDevice, Racks, Row, TileGroup
 from moorage.replay.audit.model import PoolModel, exact, require
 
 # A row can be split in exponentially many ways. Past this many, its rejection is taken on trust.
@@ -22,7 +21,7 @@ class Model(PoolModel):
         self._carried: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.extend(pool)
 
-    def extend(self, extension: HallPool | Extend) -> None:
+    def extend(self, extension: HallPool | HallExtension) -> None:
         self._devices |= {device.id: device for device in extension.power or ()}
         self._rows |= {row.id: row for row in extension.rows or ()}
         self._cooling_left |= {zone.id: exact(zone.capacity) for zone in extension.cooling or ()}

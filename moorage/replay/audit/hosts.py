@@ -4,8 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from moorage.events.base import Placement
-from moorage.events.control import Extend
-from moorage.events.hosts import FleetHost, HostsPool, Vm
+from moorage.events.hosts import FleetHost, HostsExtension, HostsPool, Vm
 from moorage.replay.audit.model import PoolModel, exact, require
 
 
@@ -17,9 +16,9 @@ class Model(PoolModel):
         # By host and group: how many members ask for each `max_per_host`.
         self._limits: defaultdict[tuple[str, str], Counter[int | None]] = defaultdict(Counter)
 
-    def extend(self, extension: Extend) -> None:
+    def extend(self, extension: HostsExtension) -> None:
         require(self._any_host is None, "an elastic pool is extended")
-        for host in extension.hosts or []:
+        for host in extension.hosts:
             require(host.id not in self._fleet, f"host {host.id!r} is added a second time")
             self._fleet[host.id] = host
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from moorage.events.base import Declaration
+from moorage.events.base import Declaration, KindSpecific
 from moorage.events.decision import Decision
 from moorage.events.parsing import Record, parse_event, peek
 from moorage.events.reasons import Invalid, InvalidEvent
@@ -58,6 +58,8 @@ def _follow(pools: dict[str, AuditedPool], record: Record, decision: Decision) -
         return
     try:
         event = parse_event(record)
+        if isinstance(event, KindSpecific) and event.pool in pools:
+            event = pools[event.pool].kind.parse(event, record)
     except InvalidEvent as invalid:
         raise Violation(f"an invalid event is {decision.status}: {invalid}") from None
     try:

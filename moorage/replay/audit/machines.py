@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 from moorage.events.base import Placement
-from moorage.events.control import Extend
-from moorage.events.machines import Job, MachinesPool, VectorDistribution
+from moorage.events.machines import Job, MachinesExtension, MachinesPool, VectorDistribution
 from moorage.replay.audit.model import PoolModel, require
 
 
@@ -12,8 +11,8 @@ class Model(PoolModel):
     def __init__(self, pool: MachinesPool) -> None:
         self._machines = {machine.id for machine in pool.machines}
 
-    def extend(self, extension: Extend) -> None:
-        self._machines.update(machine.id for machine in extension.machines or [])
+    def extend(self, extension: MachinesExtension) -> None:
+        self._machines.update(machine.id for machine in extension.machines)
 
     def add(self, arrival: Job, placement: Placement) -> None:
         key, allowed = self._choices(arrival)

@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any
 
 from moorage.events.base import Placement
-from moorage.events.control import Extend
 
 
 class Violation(Exception):
@@ -43,5 +42,5 @@ class PoolModel(ABC):
     def has_room(self, arrival: Any, drained: set[str]) -> bool:
         """Whether some place was open to an arrival that was rejected."""
 
-    def extend(self, extension: Extend) -> None:
+    def extend(self, extension: Any) -> None:
         raise Violation("this kind of pool cannot be extended")

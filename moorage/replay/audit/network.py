@@ -6,8 +6,7 @@ from itertools import pairwise
 
 from moorage.events import limits
 from moorage.events.base import Placement
-from moorage.events.control import Extend
-from moorage.events.network import Flow, Link, NetworkPool
+from moorage.events.network import Flow, Link, NetworkExtension, NetworkPool
 from moorage.replay.audit.model import PoolModel, require
 
 
@@ -25,8 +24,8 @@ class Model(PoolModel):
             self._names[link.source, link.sink] = name if usable else f"#{len(self._names)}"
             self._next_nodes[link.source].append(link.sink)
 
-    def extend(self, extension: Extend) -> None:
-        self._install(extension.links or [])
+    def extend(self, extension: NetworkExtension) -> None:
+        self._install(extension.links)
 
     def add(self, arrival: Flow, placement: Placement) -> None:
         require(list(placement) == ["path"], "the placement should give only a path")

@@ -1,7 +1,8 @@
 """The rules that hold in every kind of pool."""
 
 from collections import OrderedDict
-from importlib import import_module
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration, Event, Placement
@@ -9,16 +10,26 @@ from moorage.events.control import Drain, Extend, Observe, Release
 from moorage.events.decision import Decision
 from moorage.events.reasons import Rejected
 from moorage.events.union import Batch
+from moorage.kinds import KINDS
+from moorage.replay.audit import hall, hosts, machines, network, power, servers
 from moorage.replay.audit.model import PoolModel, Violation, require
 
+_MODELS: Mapping[str, Callable[[Any], PoolModel]] = {
+    "power": power.Model,
+    "hall": hall.Model,
+    "hosts": hosts.Model,
+    "machines": machines.Model,
+    "network": network.Model,
+    "servers": servers.Model,
+}
 # Rejections that do not claim that nothing fits.
 _BY_RULE = (Rejected.ATOMIC_BATCH, Rejected.REPEATED_BATCH, Rejected.NOT_IN_PLAN)
 
 
 class AuditedPool:
     def __init__(self, declaration: Declaration) -> None:
-        module = import_module(f"moorage.replay.audit.{declaration.kind}")
-        self._model: PoolModel = module.Model(declaration)
+        self.kind = KINDS[declaration.kind]
+        self._model = _MODELS[declaration.kind](declaration)
         self._live: dict[str, tuple[Arrival, Placement]] = {}
         self._released: OrderedDict[str, tuple[Arrival, Placement]] = OrderedDict()
         self._drained: set[str] = set()

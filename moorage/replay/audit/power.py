@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from itertools import combinations
 
 from moorage.events.base import Placement
-from moorage.events.control import Extend
-from moorage.events.power import Demand, PowerPool
+from moorage.events.power import Demand, PowerExtension, PowerPool
 from moorage.replay.audit.model import PoolModel, exact, require
 
 
@@ -21,8 +20,8 @@ class Model(PoolModel):
             devices = [str(len(self._shared) + number) for number in range(devices)]
         self._shared.update((name, Counter()) for name in devices)
 
-    def extend(self, extension: Extend) -> None:
-        self._install(extension.devices or [])
+    def extend(self, extension: PowerExtension) -> None:
+        self._install(extension.devices)
 
     def _survives(self, shared: Counter[str]) -> bool:
         # A device carries half of each demand, and the other half too if that partner fails.

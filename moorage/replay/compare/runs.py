@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from moorage.events.decision import FALLBACK
 from moorage.events.parsing import peek
-from moorage.handlers.engine import Engine, registry_of
+from moorage.handlers.engine import Engine
 from moorage.handlers.pool import Pool
 from moorage.replay.files import Block, OnProgress
 from moorage.replay.summary import InvalidLine, Tally, best_bound, ratio
@@ -57,7 +57,7 @@ class Run:
 def split_by_pool(blocks: Iterable[Block]) -> tuple[dict[str, PoolLog], list[InvalidLine]]:
     """Pools do not interact, so each can be run alone. Also, the first lines that are in none."""
     scout = Engine()
-    pools, strays = registry_of(scout).pools, Tally(scout)
+    pools, strays = scout.registry.pools, Tally(scout)
     records: defaultdict[str, Block] = defaultdict(list)
     for block in blocks:
         for line, record in block:
@@ -96,7 +96,7 @@ def _run(log: PoolLog, policy: str, on_progress: OnProgress) -> tuple[Run, Pool]
     tally, name = Tally(engine), log.pool.name
     declaration, *records = log.records
     engine.submit(declaration[1])
-    pool = registry_of(engine).pools[name]
+    pool = engine.registry.pools[name]
     samples, cpu_s, step = [], 0.0, -(-len(records) // _SAMPLES) or 1
     for start in range(0, len(records), step):
         stretch = records[start : start + step]

@@ -1,21 +1,29 @@
-"""Synthetic logs. Each pool kind has a module here with `events(pool, arrivals, rng)`."""
+"""Synthetic logs."""
 
-from collections.abc import Iterator, Sequence
-from importlib import import_module
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import zip_longest
 from random import Random
 from typing import Any
 
-from moorage.solvers.kind import KIND_NAMES
+from moorage.replay.generate import hall, hosts, machines, network, power, servers
+
+# Each takes the pool's name, the number of arrivals and a random source.
+_GENERATORS: Mapping[str, Callable[[str, int, Random], Iterable[dict[str, Any]]]] = {
+    "power": power.events,
+    "hall": hall.events,
+    "hosts": hosts.events,
+    "machines": machines.events,
+    "network": network.events,
+    "servers": servers.events,
+}
 
 
 def generate(
-    kinds: Sequence[str] = KIND_NAMES, arrivals: int = 200, seed: int = 0
+    kinds: Iterable[str] = tuple(_GENERATORS), arrivals: int = 200, seed: int = 0
 ) -> Iterator[dict[str, Any]]:
     """One pool of each kind, named after it and given `arrivals` arrivals, interleaved."""
     streams = [
-        import_module(f"{__name__}.{kind}").events(kind, arrivals, Random(f"{seed}/{kind}"))
-        for kind in dict.fromkeys(kinds)
+        _GENERATORS[kind](kind, arrivals, Random(f"{seed}/{kind}")) for kind in dict.fromkeys(kinds)
     ]
     for turn in zip_longest(*streams):
         yield from (event for event in turn if event is not None)

@@ -1,111 +1,71 @@
 """Passes a log through an engine in which plans take the place of policies."""
 
-import warnings
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from moorage.events.base import Arrival, Placement
-from moorage.events.decision import Decision
-from moorage.events.parsing import parse_event
+from moorage.events.base import Arrival, Declaration, Placement
 from moorage.events.reasons import Reason, Rejected, reason
-from moorage.events.union import Batch
-from moorage.handlers.engine import Engine, registry_of
-from moorage.handlers.policy_runner import RefusedProposalError
+from moorage.handlers.engine import Engine, warn_of_fault
+from moorage.handlers.policy_runner import OnError, RefusedProposalError
 from moorage.handlers.pool import Pool
 from moorage.replay.plan.solve import PoolPlan
 from moorage.solvers.policy import Policy
+from moorage.state.ledger import AnyAllocation, AnyLedger
 
-_NOT_IN_PLAN = reason(Rejected.NOT_IN_PLAN, "the plan keeps the room for later arrivals")
 
-
-class PlanFollower:
+class AsPlanned(Policy[AnyLedger, Arrival, Placement]):
     """Ledgers verify a plan's placements as they do a policy's, and fall back in the same way."""
 
-    def __init__(self, plans: Mapping[str, PoolPlan]) -> None:
-        self.engine = Engine(on_error=self._on_error)
-        self.departures: Counter[str] = Counter()  # planned arrivals that did not fit, by pool
-        self._plans = plans
-        self._pools = registry_of(self.engine).pools
-        self._holds_back = {offset for plan in plans.values() for offset, _ in plan.held_back}
-        self._refused = False
+    def __init__(self, ledger: AnyLedger, plan: PoolPlan, offset: Callable[[], int]) -> None:
+        super().__init__(ledger, None)
+        self.pool_plan, self._offset = plan, offset
+        self.departures = 0  # planned arrivals that did not fit
 
-    def submit(self, record: bytes) -> Decision:
-        offset = self.engine.next_offset
-        if offset in self._holds_back:
-            decision = self.engine.decide(record)
-            decision.offset = offset
-            self._hold_back(record, decision, offset)
-            self.engine.apply(record, decision)
-        else:
-            decision = self.engine.submit(record)
-        if decision.pool and decision.pool in self._plans:
-            if self._refused:
-                self._count_departures(decision.pool, decision, offset)
-            if decision.type in ("pool", "configure") and decision.status == "applied":
-                self._take_over(self._pools[decision.pool], self._plans[decision.pool])
-        self._refused = False
-        return decision
+    def choose(self, arrival: Arrival, now_s: float) -> Placement | None:
+        return self.pool_plan.placements.get((self._offset(), arrival.id))
 
-    def _on_error(self, error: Exception) -> None:
-        if isinstance(error, RefusedProposalError):
-            self._refused = True
-        else:
-            warnings.warn(f"Moorage worked around a fault: {error!r}", stacklevel=1)
+    def plan(self, arrivals: Sequence[Arrival], now_s: float) -> list[Placement | None]:
+        return [self.choose(arrival, now_s) for arrival in arrivals]
 
-    def _count_departures(self, pool: str, decision: Decision, offset: int) -> None:
-        planned = self._plans[pool].placements
-        for answer in decision.items or [decision]:
-            placement = planned.get((offset, answer.id or ""), answer.placement)
-            self.departures[pool] += placement != answer.placement
+    def withholds(self, arrival: Arrival) -> Reason | None:
+        if (self._offset(), arrival.id) not in self.pool_plan.held_back:
+            return None
+        return reason(Rejected.NOT_IN_PLAN, "the plan keeps the room for later arrivals")
 
-    def _take_over(self, pool: Pool, plan: PoolPlan) -> None:
-        engine = self.engine
+    def placed(self, allocation: AnyAllocation) -> None:
+        self.departures += self.choose(allocation.arrival, 0) not in (None, allocation.placement)
 
-        class AsPlanned(Policy[Any, Arrival, Placement]):
-            def choose(self, arrival: Arrival, now_s: float) -> Placement | None:
-                return plan.placements.get((engine.next_offset, arrival.id))
+    def rejected(self, arrival: Arrival) -> None:
+        self.departures += self.choose(arrival, 0) is not None
 
-            def plan(self, arrivals: Sequence[Arrival], now_s: float) -> list[Placement | None]:
-                return [self.choose(arrival, now_s) for arrival in arrivals]
+    def dump_state(self) -> int:
+        return self.departures
 
-        # Only for this moment: an online policy may have the same name as the algorithm.
-        kind = pool.kind
-        pool.kind = replace(kind, policies={plan.algorithm: AsPlanned})
-        pool.configure(plan.algorithm, {})
-        pool.kind = kind
-
-    def _hold_back(self, record: bytes, decision: Decision, offset: int) -> None:
-        if decision.status not in ("placed", "applied"):
-            return
-        event = parse_event(record)
-        if not isinstance(event, Batch):
-            _reject(decision, _NOT_IN_PLAN)
-            return
-        answers = decision.items or ()
-        held_back = self._plans[event.pool].held_back
-        left_out = [
-            answer
-            for answer in answers
-            if (offset, answer.id) in held_back and answer.status in ("placed", "rejected")
-        ]
-        if not any(answer.status == "placed" for answer in left_out):
-            return
-        # What did not fit may have failed only for the room that is now given back.
-        for item, answer in zip(event.items, answers, strict=True):
-            if answer.status == "rejected" and item.pin is None:
-                _reject(answer, _NOT_IN_PLAN)
-        for answer in left_out:
-            _reject(answer, _NOT_IN_PLAN)
-        if event.atomic:
-            message = f"the batch is atomic, and {left_out[0].id!r} is rejected"
-            why = reason(Rejected.ATOMIC_BATCH, message, blocked_by=left_out[0].id)
-            for answer in answers:
-                if answer.status == "placed":
-                    _reject(answer, why)
+    def load_state(self, state: int) -> None:
+        self.departures = state
 
 
-def _reject(decision: Decision, why: Reason) -> None:
-    decision.status, decision.reason = "rejected", why
-    decision.placement = decision.policy = None
+def following(plans: Mapping[int, PoolPlan]) -> tuple[Engine, dict[str, AsPlanned]]:
+    """An engine for plans keyed as `survey` keys them; and, as it runs, its planned pools."""
+    followers: dict[str, AsPlanned] = {}
+
+    class PlannedPool(Pool):
+        def __init__(self, declaration: Declaration, on_error: OnError) -> None:
+            super().__init__(declaration, on_error)
+            followers.pop(self.name, None)
+            if plan := plans.get(engine.next_offset):
+                followers[self.name] = AsPlanned(self.ledger, plan, lambda: engine.next_offset)
+
+        def configure(self, policy: str, settings: Mapping[str, Any]) -> None:
+            if follower := followers.get(self.name):
+                self.runner.start(follower.pool_plan.algorithm, {}, lambda: follower)
+            else:
+                super().configure(policy, settings)
+
+    def on_error(error: Exception) -> None:
+        if not isinstance(error, RefusedProposalError):
+            warn_of_fault(error)
+
+    engine = Engine(on_error=on_error)
+    engine.registry.pool_type = PlannedPool
+    return engine, followers

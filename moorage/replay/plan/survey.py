@@ -1,133 +1,125 @@
-"""Reads a whole log into what an offline algorithm needs to know of each pool."""
+"""Reads a whole log into what an offline algorithm needs to know of each pool.
+
+The log goes through an ordinary engine whose pools never fill up. So repeats, invalid events and
+times are judged by the same code as in any other run, and a policy can note down what is left.
+"""
 
 import copy
-from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from moorage.events import limits
-from moorage.events.base import Arrival, Event
-from moorage.events.control import Drain, Extend, Observe, Release
-from moorage.events.parsing import parse_event
-from moorage.events.reasons import InvalidEvent, Reason
-from moorage.events.union import Batch
-from moorage.handlers.engine import Engine, registry_of
+from moorage.events.base import Arrival, Declaration, Placement
+from moorage.events.reasons import InvalidEvent
+from moorage.handlers.engine import Engine
+from moorage.handlers.policy_runner import OnError
 from moorage.handlers.pool import Pool
 from moorage.solvers.offline import Request
-from moorage.state.ledger import Allocation, AnyLedger
+from moorage.solvers.policy import Policy
+from moorage.state.changes import AddParts, PoolChange, SetHint
+from moorage.state.ledger import AnyAllocation, AnyLedger
 
 Occurrence = tuple[int, str]  # an arrival's offset in the log, and its id
 
 
-class History:
+class Workload(Policy[AnyLedger, Arrival, Placement]):
     """One pool's requests, and the pool as it stood when the first of them came."""
 
-    def __init__(self, pool: Pool) -> None:
-        self.pool = pool
-        self.occurrences: list[Occurrence] = []  # one for each request
-        self.late_changes = 0  # drains and extensions that no plan will know of
+    def __init__(self, pool: Pool, offset: Callable[[], int]) -> None:
+        super().__init__(pool.ledger, None)
+        self.pool, self._offset = pool, offset
+        self.late_changes = 0  # to the pool itself, which no plan will know of
         self.grows_at: int | None = None  # the offset of the first such extension
-        self._requests: list[Request[Any]] = []
-        self._live: dict[str, int] = {}  # ids, to their positions among the requests
-        self._released: OrderedDict[str, None] = OrderedDict()
-        self._forgotten: set[str] = set()
-        self._now_s = 0.0
+        self._early_changes: list[PoolChange] = []
+        self._seen: list[tuple[int, Request[Any]]] = []  # each with its offset
+        self._positions: dict[int, int] = {}  # in `_seen`, by the allocation's number
 
     def empty_ledger(self) -> AnyLedger:
-        ledger = self.pool.kind.ledger(self.pool.declaration)
-        for extension in self.pool.extensions:
-            ledger.extend(extension)
-        for target in sorted(self.pool.ledger.drained):
-            ledger.set_drained(target, True)
-        ledger.forecast = self.pool.ledger.forecast
+        ledger = self.pool.kind.solvers.ledger(self.pool.declaration)
+        for change in self._early_changes:
+            change.apply(ledger)
         return ledger
 
-    def requests(self) -> list[Request[Any]]:
-        return [r if r.released else replace(r, end_s=self._now_s) for r in self._requests]
-
-    def follow(self, offset: int, event: Event) -> None:
-        """Repeats and invalid events are passed over, as the engine will pass over them."""
-        if isinstance(event, Arrival):
-            self._arrive(offset, event, event)
-        elif isinstance(event, Batch):
-            if len({item.id for item in event.items}) == len(event.items):
-                for item in event.items:
-                    self._arrive(offset, item, event)
-        elif isinstance(event, Release) and event.id in self._live:
-            self._release(event)
-        elif isinstance(event, Observe) and event.id in self._live:
-            self._observe(event)
-        elif isinstance(event, Drain | Extend):
-            self.late_changes += 1
-            if isinstance(event, Extend) and self.grows_at is None:
-                self.grows_at = offset
-
-    def _arrive(self, offset: int, arrival: Arrival, carrier: Event) -> None:
-        arrival_id = arrival.id
-        if arrival_id in self._live or arrival_id in self._released or not self._admits(arrival):
-            return
-        if arrival_id in self._forgotten:
-            # A plan is keyed by id, so an id that is used again needs another.
-            arrival = copy.copy(arrival)
-            object.__setattr__(arrival, "id", f"{arrival_id}\0{offset}")
-        self._live[arrival_id] = len(self._requests)
-        self.occurrences.append((offset, arrival_id))
-        now_s = self._clock(carrier)
-        self._requests.append(Request(arrival, now_s, now_s))
-
-    def _release(self, release: Release) -> None:
-        self._amend(
-            self._live.pop(release.id),
-            end_s=self._clock(release),
-            released=True,
-            arrivals_before_release=len(self._requests),
-        )
-        self._released[release.id] = None
-        if len(self._released) > limits.REMEMBERED_RELEASES:
-            self._forgotten.add(self._released.popitem(last=False)[0])
-
-    def _observe(self, observation: Observe) -> None:
-        ledger, position = self.pool.ledger, self._live[observation.id]
-        if observation.type not in ledger.also_takes:
-            return
-        arrival = self._requests[position].arrival
-        anywhere = arrival.pin or ledger.find(arrival)
-        if not isinstance(anywhere, Reason):
+    def requests(self) -> dict[Occurrence, Request[Any]]:
+        """Those that make sense in `empty_ledger`, in order, each with an id of its own."""
+        ledger, requests, ids = self.empty_ledger(), {}, set()
+        for offset, request in self._seen:
+            arrival, occurrence = request.arrival, (offset, request.arrival.id)
+            if arrival.id in ids:
+                arrival = copy.copy(arrival)
+                object.__setattr__(arrival, "id", f"{arrival.id}\0{offset}")
+            ids.add(arrival.id)
+            end_s = request.end_s if request.released else self.ledger.now_s
             with suppress(InvalidEvent):
-                ledger.validate_observation(Allocation(arrival, anywhere, 0.0), observation.size)
-                self._clock(observation)
-                self._amend(position, observed=observation.size)
+                ledger.validate(arrival)
+                if arrival.pin is None or ledger.check(arrival, arrival.pin) is None:
+                    requests[occurrence] = replace(request, arrival=arrival, end_s=end_s)
+        return requests
 
-    def _admits(self, arrival: Arrival) -> bool:
-        ledger = self.pool.ledger
-        if arrival.type != ledger.arrival_type:
-            return False
-        try:
-            ledger.validate(arrival)
-        except InvalidEvent:
-            return False
-        return arrival.pin is None or ledger.check(arrival, arrival.pin) is None
+    def choose(self, arrival: Arrival, now_s: float) -> None:
+        """Anywhere will do."""
 
-    def _amend(self, position: int, **facts: Any) -> None:
-        self._requests[position] = replace(self._requests[position], **facts)
+    def placed(self, allocation: AnyAllocation) -> None:
+        self._positions[allocation.number] = len(self._seen)
+        self.rejected(allocation.arrival)
 
-    def _clock(self, event: Event) -> float:
-        self._now_s = max(self._now_s, event.time or 0.0)
-        return self._now_s
+    def rejected(self, arrival: Arrival) -> None:
+        self._seen.append((self._offset(), Request(arrival, self.ledger.now_s, self.ledger.now_s)))
+
+    def released(self, allocation: AnyAllocation) -> None:
+        ending = {"end_s": self.ledger.now_s, "arrivals_before_release": len(self._seen)}
+        self._amend(allocation, released=True, **ending)
+
+    def observed(self, before: AnyAllocation, after: AnyAllocation) -> None:
+        self._amend(after, observed=after.observed)
+
+    def _amend(self, allocation: AnyAllocation, **facts: Any) -> None:
+        position = self._positions[allocation.number]
+        offset, request = self._seen[position]
+        self._seen[position] = offset, replace(request, **facts)
+
+    def changed(self, change: PoolChange) -> None:
+        if not self._seen:
+            self._early_changes.append(change)
+        elif not isinstance(change, SetHint):
+            self.late_changes += 1
+            if isinstance(change, AddParts) and self.grows_at is None:
+                self.grows_at = self._offset()
+
+    def dump_state(self) -> tuple[int, int]:
+        return len(self._seen), self.late_changes
+
+    def load_state(self, state: tuple[int, int]) -> None:
+        count, self.late_changes = state
+        del self._seen[count:]
 
 
-def survey(records: Iterable[bytes]) -> dict[str, History]:
-    scout = Engine()  # sets pools up, and is never given an arrival
-    pools = registry_of(scout).pools
-    histories: dict[str, History] = {}
-    for offset, record in enumerate(records):
-        with suppress(InvalidEvent):
-            event = parse_event(record)
-            history = histories.get(event.pool)
-            if history and (history.occurrences or isinstance(event, Arrival | Batch)):
-                history.follow(offset, event)
-            elif scout.submit(record).status == "applied" and history is None:
-                histories[event.pool] = History(pools[event.pool])
-    return histories
+class _Weightless:
+    """Makes a ledger take no notice of what it holds."""
+
+    def _shift(self, allocation: AnyAllocation, sign: int) -> None: ...
+
+
+def survey(records: Iterable[bytes]) -> dict[int, Workload]:
+    """The workload of each pool, by the offset of its declaration."""
+    workloads: dict[int, Workload] = {}
+
+    class SurveyedPool(Pool):
+        def __init__(self, declaration: Declaration, on_error: OnError) -> None:
+            super().__init__(declaration, on_error)
+            self._workload = Workload(self, lambda: engine.next_offset)
+            workloads[engine.next_offset] = self._workload
+
+        def new_ledger(self) -> AnyLedger:
+            bases = _Weightless, cast(type, self.kind.solvers.ledger)
+            return cast(AnyLedger, type("WeightlessLedger", bases, {})(self.declaration))
+
+        def configure(self, policy: str, settings: Mapping[str, Any]) -> None:
+            self.runner.start(policy, settings, lambda: self._workload)
+
+    engine = Engine()
+    engine.registry.pool_type = SurveyedPool
+    for record in records:
+        engine.submit(record)
+    return workloads

@@ -81,8 +81,8 @@ class GuessAndDouble(Policy[L, A, P]):
     def _doubled(self, phase: Phase, request: Any) -> Phase:
         return Phase(max(2 * phase.guess, self.problem.least_peak(request)))
 
-    def placed(self, allocation: Allocation[A, P]) -> None:
-        super().placed(allocation)
+    def added(self, allocation: Allocation[A, P]) -> None:
+        super().added(allocation)
         request = self.problem.request(allocation.arrival)
         while not self._fits(self.phase, request, allocation.placement):
             self.phase = self._doubled(self.phase, request)
@@ -95,14 +95,14 @@ class GuessAndDouble(Policy[L, A, P]):
                 self._churn = 0
                 self._review()
 
-    def released(self, allocation: Allocation[A, P]) -> None:
-        super().released(allocation)
+    def removed(self, allocation: Allocation[A, P]) -> None:
+        super().removed(allocation)
         self.phase.discard(allocation.arrival.id)
         self._churn += 1
 
     def _review(self) -> None:
         """Lower the guess, if all that is live would make a valid phase under a lower one."""
-        live = self.ledger.live.values()
+        live = self.ledger.allocations()
         means: dict[int, float] = {}
         guess = _LEAST_GUESS
         for allocation in live:
@@ -129,8 +129,7 @@ class GuessAndDouble(Policy[L, A, P]):
 
     def recount(self, guess: float, members: int) -> None:
         """Rebuild the phase. Its members are always the newest of the live placements."""
-        newest = self.ledger.placed_since(len(self.ledger.live) - members)
-        self.phase = self._phase_of(guess, newest)
+        self.phase = self._phase_of(guess, self.ledger.newest(members))
 
     def dump_state(self) -> Any:
         return {"guess": self.phase.guess, "members": len(self.phase.members), "churn": self._churn}

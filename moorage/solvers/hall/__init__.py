@@ -1,14 +1,14 @@
 """Racks on the tiles of a data hall, safe under the loss of any one top-level power device."""
 
+from moorage.solvers.catalogue import Solvers
 from moorage.solvers.hall.auto import Auto
 from moorage.solvers.hall.first_fit import FirstFit
 from moorage.solvers.hall.myopic import Myopic
 from moorage.solvers.hall.oracle import longest_run, most_requests
 from moorage.solvers.hall.ssoa import LimitedSsoa, Ssoa
-from moorage.solvers.kind import Kind
 from moorage.state.hall import HallLedger
 
-KIND = Kind(
+SOLVERS = Solvers(
     ledger=HallLedger,
     policies={
         "auto": Auto,

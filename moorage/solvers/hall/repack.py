@@ -42,7 +42,7 @@ class Repacker:
         ledger = self._ledger
         rows, movable = self._neighbourhood()
         is_whole = all_offered and len(rows) == len(ledger.layout.rows)
-        moved = [ledger.release(name) for row in rows for name in movable[row.id]]
+        moved = [ledger.remove(name) for row in rows for name in movable[row.id]]
         requests = [*(allocation.arrival for allocation in moved), *waiting]
         start: list[RowSplit | None] = [
             *(allocation.placement for allocation in moved),

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from moorage.solvers.catalogue import Solvers
 from moorage.solvers.hosts.auto import Auto
 from moorage.solvers.hosts.average_load import AverageLoad
 from moorage.solvers.hosts.baselines import BestFit, FirstFit
@@ -13,10 +14,9 @@ from moorage.solvers.hosts.offline.hindsight import hindsight
 from moorage.solvers.hosts.offline.intervals import plan_with
 from moorage.solvers.hosts.offline.partition import partition
 from moorage.solvers.hosts.ssoa import Ssoa
-from moorage.solvers.kind import Kind
 from moorage.state.hosts import HostsLedger
 
-KIND = Kind(
+SOLVERS = Solvers(
     ledger=HostsLedger,
     policies={
         "auto": Auto,

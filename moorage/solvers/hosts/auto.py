@@ -38,13 +38,11 @@ class Auto(IndexedPolicy):
         super().__init__(ledger, settings, plain_and_large_first)
 
     def placed(self, allocation: VmAllocation) -> None:
-        IndexedPolicy.placed(self, allocation)
         self._placements += 1
         if self._placements >= self._next_review:
             self._review()
 
     def released(self, allocation: VmAllocation) -> None:
-        IndexedPolicy.released(self, allocation)
         self._releases += 1
         if self._releases % _LATER_RELEASES_PER_NOTE and self._releases > _FIRST_RELEASES_NOTED:
             return

@@ -13,12 +13,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from moorage.events.base import Event
-from moorage.events.hosts import Forecast, Vm
+from moorage.events.hosts import Vm
 from moorage.solvers.hosts.bounded_space import ActiveBins, SizeClasses
 from moorage.solvers.hosts.partitioned import HostSets, PartitionedPolicy
 from moorage.solvers.hosts.weights import HOST, harmonic_class, weigh
 from moorage.solvers.policy import PolicySettings
+from moorage.state.changes import PoolChange, SetHint
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _SHARED = 0  # the single copy of first fit
@@ -99,7 +99,7 @@ class AverageLoad(PartitionedPolicy):
 
     def recount(self) -> None:
         self._class_loads: Counter[int] = Counter()
-        for allocation in self.ledger.live.values():
+        for allocation in self.ledger.allocations():
             self._class_loads[self._class_of(allocation.arrival)] += weigh(
                 self.ledger, allocation.arrival
             )
@@ -125,9 +125,9 @@ class AverageLoad(PartitionedPolicy):
             self._bins.load_state([])
             self.recount()
 
-    def changed(self, event: Event) -> None:
-        super().changed(event)
-        if isinstance(event, Forecast):
+    def changed(self, change: PoolChange) -> None:
+        super().changed(change)
+        if isinstance(change, SetHint):
             self._assume(self._forecast_average() or self._average)
 
     def dump_state(self) -> Any:

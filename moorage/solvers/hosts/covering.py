@@ -11,12 +11,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from moorage.events.base import Event
-from moorage.events.hosts import Forecast, Vm
+from moorage.events.hosts import Vm
 from moorage.solvers.hosts.covers import Covers, LoadCurve, Member
 from moorage.solvers.hosts.partitioned import HostSets, PartitionedPolicy
 from moorage.solvers.hosts.weights import HOST, full_load, weigh
 from moorage.solvers.policy import PolicySettings
+from moorage.state.changes import PoolChange, SetHint
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _NARROW = HOST // 4
@@ -62,8 +62,8 @@ class Covering(PartitionedPolicy):
 
     def _moments(self, vm: Vm, now_s: float) -> int:
         """How many to examine: fewer deep in a burst, or a large batch would take minutes."""
-        live = self.ledger.live
-        earlier = next(islice(reversed(live.values()), _BURST_VMS + (vm.id in live), None), None)
+        skipped = _BURST_VMS + (vm.id in self.ledger.live)
+        earlier = next(islice(self.ledger.newest(skipped + 1), skipped, None), None)
         if earlier is None or earlier.since_s < now_s:
             return _MOST_MOMENTS
         return min(_MOST_MOMENTS, _BURST_CELLS // self._covers.copies + 1)
@@ -93,12 +93,12 @@ class Covering(PartitionedPolicy):
         return None if copy is None else Member(copy, end_s, weigh(self.ledger, vm))
 
     def recount(self) -> None:
-        self._covers = Covers(list(filter(None, map(self._member, self.ledger.live.values()))))
+        self._covers = Covers(list(filter(None, map(self._member, self.ledger.allocations()))))
 
-    def changed(self, event: Event) -> None:
-        super().changed(event)
-        if isinstance(event, Forecast):
-            self._curve = LoadCurve(event)
+    def changed(self, change: PoolChange) -> None:
+        super().changed(change)
+        if isinstance(change, SetHint):
+            self._curve = LoadCurve(self.ledger.forecast)
 
     def dump_state(self) -> Any:
         sizes = [self._smallest / HOST, self._largest / HOST]

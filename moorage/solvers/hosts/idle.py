@@ -5,11 +5,10 @@ from functools import partial
 from itertools import islice
 
 from moorage.events import limits
-from moorage.events.base import Event
-from moorage.events.control import Drain, Extend
 from moorage.events.hosts import Vm
 from moorage.solvers.hosts.index import Index, Order, Rule
 from moorage.solvers.hosts.labels import label_bits
+from moorage.state.changes import AddParts, PoolChange, SetDrained
 from moorage.state.hosts import Host, HostsLedger
 
 Preference = Callable[[HostsLedger, Host], int]
@@ -67,10 +66,10 @@ class IdleHosts:
             self._listed.remove(host)
             self._index.close(host)
 
-    def changed(self, event: Event) -> None:
+    def changed(self, change: PoolChange) -> None:
         if self._schema is not self._ledger.schema:
             self._start_over()
-        elif isinstance(event, Extend):
+        elif isinstance(change, AddParts):
             self._rank_new_hosts()
-        elif isinstance(event, Drain) and event.target in self._ledger.hosts:
-            self.update(self._ledger.hosts[event.target])
+        elif isinstance(change, SetDrained) and change.target in self._ledger.hosts:
+            self.update(self._ledger.hosts[change.target])

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from moorage.events.base import Event
-from moorage.events.control import Drain
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers.hosts.feasibility import FeasibilityCache
 from moorage.solvers.hosts.idle import IdleHosts, Preference, as_declared
 from moorage.solvers.hosts.index import Index, Rule
 from moorage.solvers.hosts.labels import label_bits
 from moorage.solvers.policy import Policy
+from moorage.state.changes import PoolChange, SetDrained
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 from moorage.state.hosts.schema import Shares
 
@@ -37,8 +36,8 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         self._hosts: dict[str, Host] = {}  # the ledger forgets an elastic host as it empties
         self.index: Index[Host] = Index(len(self._schema.largest), self.rule)
         self.index.expect(self.common_shapes)
-        for allocation in self.ledger.live.values():
-            IndexedPolicy.placed(self, allocation)
+        for allocation in self.ledger.allocations():
+            IndexedPolicy.added(self, allocation)
         for name in self.ledger.drained & self._hosts.keys():
             self.index.resize(self._hosts[name], self._no_room)
 
@@ -57,8 +56,8 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         )
         return None if host is None else host.placement
 
-    def placed(self, allocation: VmAllocation) -> None:
-        vm, placement, since_s, _ = allocation
+    def added(self, allocation: VmAllocation) -> None:
+        vm, placement, since_s = allocation[:3]
         host = self._hosts.get(placement["host"]) or self._open(placement["host"])
         lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
         self.index.add(host, self._schema.shares(host.free), since_s, lifetime_s)
@@ -70,8 +69,8 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         self._idle.update(host)
         return host
 
-    def released(self, allocation: VmAllocation) -> None:
-        vm, placement, since_s, _ = allocation
+    def removed(self, allocation: VmAllocation) -> None:
+        vm, placement, since_s = allocation[:3]
         host = self._hosts[placement["host"]]
         if vm.group is not None:
             self._feasibility.clear()
@@ -83,11 +82,11 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
         self.index.remove(host, room, since_s, lifetime_s)
 
-    def changed(self, event: Event) -> None:
-        self._idle.changed(event)
+    def changed(self, change: PoolChange) -> None:
+        self._idle.changed(change)
         if self._schema is not self.ledger.schema:
             self.common_shapes = ()  # they were shares of another largest host
             self.rebuild()
-        elif isinstance(event, Drain) and (host := self._hosts.get(event.target)):
-            room = self._no_room if event.type == "drain" else self._schema.shares(host.free)
+        elif isinstance(change, SetDrained) and (host := self._hosts.get(change.target)):
+            room = self._no_room if change.drained else self._schema.shares(host.free)
             self.index.resize(host, room)

@@ -3,11 +3,11 @@
 from abc import abstractmethod
 from typing import Any
 
-from moorage.events.base import Event
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers.hosts.feasibility import FeasibilityCache
 from moorage.solvers.hosts.idle import IdleHosts
 from moorage.solvers.policy import Policy
+from moorage.state.changes import PoolChange
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 
@@ -42,7 +42,7 @@ class HostSets:
 
     def load_state(self, number_of: dict[str, int]) -> bool:
         """Says whether that changed anything."""
-        if number_of == self.number_of:
+        if list(number_of.items()) == list(self.number_of.items()):
             return False
         self.number_of, self._members = {}, {}
         for name, number in number_of.items():
@@ -78,12 +78,12 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
         host = self.busy_host(arrival, now_s) or self._idle.take(arrival)
         return None if host is None else host.placement
 
-    def placed(self, allocation: VmAllocation) -> None:
+    def added(self, allocation: VmAllocation) -> None:
         host = self.ledger.busy[allocation.placement["host"]]
         self._idle.update(host)
         self.arrived(allocation, host.vms == 1)
 
-    def released(self, allocation: VmAllocation) -> None:
+    def removed(self, allocation: VmAllocation) -> None:
         name = allocation.placement["host"]
         if allocation.arrival.group is not None:
             self._feasibility.clear()
@@ -91,8 +91,8 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
             self._idle.update(self.ledger.hosts[name])
         self.departed(allocation, name not in self.ledger.busy)
 
-    def changed(self, event: Event) -> None:
-        self._idle.changed(event)
+    def changed(self, change: PoolChange) -> None:
+        self._idle.changed(change)
         if self._schema is not self.ledger.schema:
             self._schema = self.ledger.schema
             self.recount()

@@ -15,13 +15,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from moorage.events.base import Event
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers import cpsat
 from moorage.solvers.cpsat import Term, Unit, weighted
 from moorage.solvers.hosts.baselines import FirstFit
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.sampling import SampleAndResolve, Sketch
+from moorage.state.changes import PoolChange
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _MAX_BATCH = 100  # a larger batch is placed by first fit
@@ -47,15 +47,14 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         return self._first_fit.choose(arrival, now_s)
 
-    def placed(self, allocation: VmAllocation) -> None:
-        super().placed(allocation)
-        self._first_fit.placed(allocation)
+    def added(self, allocation: VmAllocation) -> None:
+        self._first_fit.added(allocation)
 
-    def released(self, allocation: VmAllocation) -> None:
-        self._first_fit.released(allocation)
+    def removed(self, allocation: VmAllocation) -> None:
+        self._first_fit.removed(allocation)
 
-    def changed(self, event: Event) -> None:
-        self._first_fit.changed(event)
+    def changed(self, change: PoolChange) -> None:
+        self._first_fit.changed(change)
 
     def plan(self, arrivals: Sequence[Vm], now_s: float) -> list[OnHost | None]:
         if len(arrivals) > _MAX_BATCH:
@@ -85,18 +84,13 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
     def _complete(self, vms: Sequence[Vm], wishes: Sequence[OnHost | None]) -> list[OnHost | None]:
         """Placements that hold together: the wishes, then first fit."""
         ledger, placements = self.ledger, [*wishes, *[None] * (len(vms) - len(wishes))]
-        count = len(ledger.live)
         with ledger.trial():
-            try:
-                for index in sorted(range(len(vms)), key=lambda index: placements[index] is None):
-                    vm, wish = vms[index], placements[index]
-                    if wish is None or ledger.check(vm, wish):
-                        wish = placements[index] = self.choose(vm, ledger.now_s)
-                    if wish is not None:
-                        self._first_fit.placed(ledger.place(vm, wish))
-            finally:
-                for allocation in ledger.placed_since(count):
-                    self._first_fit.released(ledger.release(allocation.arrival.id))
+            for index in sorted(range(len(vms)), key=lambda index: placements[index] is None):
+                vm, wish = vms[index], placements[index]
+                if wish is None or ledger.check(vm, wish):
+                    wish = placements[index] = self.choose(vm, ledger.now_s)
+                if wish is not None:
+                    ledger.place(vm, wish, self)
         return placements
 
     def _hosts(self, vms: Sequence[Vm], hints: Sequence[OnHost | None]) -> list[Host]:
@@ -106,7 +100,7 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
         idle = (host for host in ledger.hosts.values() if not host.vms)
         others = (
             host
-            for host in (*ledger.busy.values(), *idle)
+            for host in (*ledger.busy_in_order(), *idle)
             if host.name not in names and any(ledger.allows(host, vm) for vm in unlike)
         )
         hinted = [ledger.hosts.get(name) or Host(name, ledger.template) for name in names]

@@ -19,7 +19,7 @@ class WorkloadStats(NamedTuple):
 
 def sample_workload(ledger: HostsLedger) -> WorkloadStats:
     """The ledger must hold at least one VM."""
-    sample = list(islice(ledger.live.values(), 0, None, len(ledger.live) // _SAMPLE + 1))
+    sample = list(islice(ledger.allocations(), 0, None, len(ledger.live) // _SAMPLE + 1))
     shapes = Counter(ledger.shape(allocation.arrival).shares for allocation in sample)
     common = {shape: count for shape, count in shapes.most_common(_COMMON_SHAPES) if count > 1}
     if 2 * (sum(common.values()) - len(common)) < len(sample):

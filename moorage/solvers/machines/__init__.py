@@ -1,6 +1,6 @@
 """Jobs of uncertain size, balanced over machines."""
 
-from moorage.solvers.kind import Kind
+from moorage.solvers.catalogue import Solvers
 from moorage.solvers.machines.auto import Auto, plan_with_hindsight
 from moorage.solvers.machines.earliest_finish import EarliestFinish
 from moorage.solvers.machines.least_loaded import LeastLoaded, NonClairvoyant
@@ -9,7 +9,7 @@ from moorage.solvers.machines.potential import Potential
 from moorage.solvers.machines.related import Related, plan_related
 from moorage.state.machines import MachinesLedger
 
-KIND = Kind(
+SOLVERS = Solvers(
     ledger=MachinesLedger,
     policies={
         "auto": Auto,

@@ -3,13 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from math import sqrt
-from typing import Any
+from typing import Any, cast
 
-from moorage.events.base import Event
-from moorage.events.control import Drain, Extend
-from moorage.events.machines import Job, JobChoice
+from moorage.events.machines import Job, JobChoice, MachinesExtension
 from moorage.solvers.machines.queues import Bands
 from moorage.solvers.policy import Policy
+from moorage.state.changes import AddParts, PoolChange, SetDrained
 from moorage.state.distribution import RandomSize
 from moorage.state.machines import JobAllocation, MachinesLedger, MachineState
 from moorage.state.machines.configurations import Configuration, is_related
@@ -72,10 +71,10 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
         ends = (self.load(machines[name]) + load.mean for name, load in way.loads.items())
         return max(ends, default=0.0)
 
-    def placed(self, allocation: JobAllocation) -> None:
+    def added(self, allocation: JobAllocation) -> None:
         self._follow(allocation)
 
-    def released(self, allocation: JobAllocation) -> None:
+    def removed(self, allocation: JobAllocation) -> None:
         self._follow(allocation)
 
     def observed(self, before: JobAllocation, after: JobAllocation) -> None:
@@ -98,10 +97,10 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
         """The machine's load has changed."""
         self.bands.reorder(machine)
 
-    def changed(self, event: Event) -> None:
+    def changed(self, change: PoolChange) -> None:
         machines = self.ledger.machines
-        if isinstance(event, Drain):
-            (self.bands.remove if event.type == "drain" else self.bands.add)(machines[event.target])
-        elif isinstance(event, Extend):
-            for new in event.machines or []:
+        if isinstance(change, SetDrained):
+            (self.bands.remove if change.drained else self.bands.add)(machines[change.target])
+        elif isinstance(change, AddParts):
+            for new in cast(MachinesExtension, change.extension).machines:
                 self.bands.add(machines[new.id])

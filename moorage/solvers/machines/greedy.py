@@ -18,12 +18,8 @@ def largest_first(policy: MachinesPolicy, jobs: Sequence[Job]) -> dict[str, JobC
         return min(way.peak.mean for way in listed(job))
 
     choices = {}
-    try:
+    with ledger.trial():
         for job in sorted(jobs, key=least_time, reverse=True):
             if (choice := policy.choose(job, ledger.now_s)) is not None:
-                choices[job.id] = choice
-                policy.placed(ledger.place(job, choice))
-    finally:
-        for name in choices:
-            policy.released(ledger.release(name))
+                choices[job.id] = ledger.place(job, choice, policy).placement
     return choices

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
-from moorage.events.base import Event
 from moorage.events.machines import Job, JobChoice
 from moorage.solvers.balancing.potential import GuessAndDouble
 from moorage.solvers.balancing.problem import Loads, add_loads
@@ -14,6 +13,7 @@ from moorage.solvers.balancing.rounds import plan_in_rounds, record
 from moorage.solvers.machines.earliest_finish import EarliestFinish
 from moorage.solvers.machines.groups import GroupProblem
 from moorage.solvers.offline import Plan, Request, UnplannableError
+from moorage.state.changes import PoolChange
 from moorage.state.distribution import Splitter
 from moorage.state.machines import MachinesLedger, MachineState
 
@@ -45,8 +45,8 @@ class Related(GuessAndDouble[MachinesLedger, Job, JobChoice], EarliestFinish):
         super().reorder(machine)
         self.problem.reorder(machine)
 
-    def changed(self, event: Event) -> None:
-        super().changed(event)
+    def changed(self, change: PoolChange) -> None:
+        super().changed(change)
         self.problem = GroupProblem(self.ledger, self.least_loaded)
         self.recount(self.phase.guess, len(self.phase.members))
 

@@ -44,7 +44,7 @@ def splittable_optimum(ledger: NetworkLedger) -> float:
     if report.value <= report.bound:
         return report.bound
     routes: defaultdict[tuple[str, str], list[Route]] = defaultdict(list)
-    for allocation in ledger.live.values():
+    for allocation in ledger.allocations():
         routes[allocation.arrival.source, allocation.arrival.sink].append(allocation.placement)
     demands = [
         Demand(source, sink, Splitter(RandomSize.of(from_fixed(amount))))

@@ -64,7 +64,7 @@ def route_jointly(ledger: NetworkLedger, flows: Sequence[Flow], work: int) -> di
         for done in range(1, passes + 1 if len(flows) > 1 else 0):
             steepness = _FIRST_PASS_STEEPNESS * _STEEPENING ** (done / passes)
             for flow in flows:
-                allocation = ledger.release(flow.id)
+                allocation = ledger.remove(flow.id)
                 ledger.place(
                     flow, least_growth_route(ledger, flow, steepness) or allocation.placement
                 )

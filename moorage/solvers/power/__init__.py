@@ -1,6 +1,6 @@
 """Power demands on pairs of devices, safe under the loss of any one device."""
 
-from moorage.solvers.kind import Kind
+from moorage.solvers.catalogue import Solvers
 from moorage.solvers.power.auto import Auto
 from moorage.solvers.power.baselines import BestFit, FirstFit
 from moorage.solvers.power.cliques import Cliques
@@ -8,7 +8,7 @@ from moorage.solvers.power.learn_and_pack import LearnAndPack
 from moorage.solvers.power.planner import plan_fewest_devices
 from moorage.state.power import PowerLedger
 
-KIND = Kind(
+SOLVERS = Solvers(
     ledger=PowerLedger,
     policies={
         "auto": Auto,

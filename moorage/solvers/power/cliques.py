@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from moorage.events.base import Event
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.power.base import PairPolicy
+from moorage.state.changes import PoolChange
 from moorage.state.fixed import to_fixed
 from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger
@@ -55,7 +55,7 @@ class Cliques(PairPolicy):
     def _unused(self, count: int) -> list[int]:
         return [int(device) for device in self.grid.idle(self._order == 0)[:count]]
 
-    def placed(self, allocation: Allocation[Demand, DevicePair]) -> None:
+    def added(self, allocation: Allocation[Demand, DevicePair]) -> None:
         pair, size = self.ledger.pair(allocation.placement), to_fixed(allocation.arrival.power)
         if pair[0] in self._clique_of:
             self._index(self._clique_of[pair[0]])
@@ -65,7 +65,7 @@ class Cliques(PairPolicy):
             if len(members) >= order:
                 self._index(tuple(sorted(members[:order])))
 
-    def released(self, allocation: Allocation[Demand, DevicePair]) -> None:
+    def removed(self, allocation: Allocation[Demand, DevicePair]) -> None:
         for device in self.ledger.pair(allocation.placement):
             if clique := self._clique_of.get(device):
                 if any(self.grid.load[member] for member in clique):
@@ -73,7 +73,7 @@ class Cliques(PairPolicy):
                 else:
                     self._dissolve(clique)
 
-    def changed(self, event: Event) -> None:
+    def changed(self, change: PoolChange) -> None:
         added = (0, len(self.grid) - len(self._order))
         self._order = np.pad(self._order, added)
         self._best_allowance = np.pad(self._best_allowance, added, constant_values=-1)

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from pydantic import Field
 from sortedcontainers import SortedList
 
-from moorage.events.base import Event
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.power.base import PairPolicy
 from moorage.solvers.power.minimiser import minimise_devices
+from moorage.state.changes import PoolChange
 from moorage.state.fixed import to_fixed
 from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger
@@ -93,7 +93,7 @@ class LearnAndPack(PairPolicy):
         ends = np.array([slot[1:] for slot in slots], dtype=int).ravel()
         self._slots_on = np.bincount(ends, minlength=len(self.grid))
 
-    def changed(self, event: Event) -> None:
+    def changed(self, change: PoolChange) -> None:
         self._slots_on = np.pad(self._slots_on, (0, len(self.grid) - len(self._slots_on)))
 
     def dump_state(self) -> dict[str, Any]:

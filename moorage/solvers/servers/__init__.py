@@ -1,12 +1,12 @@
 """Replicated apps on servers, such that no app's failure takes down every copy of another."""
 
-from moorage.solvers.kind import Kind
+from moorage.solvers.catalogue import Solvers
 from moorage.solvers.servers import planners
 from moorage.solvers.servers.auto import Auto
 from moorage.solvers.servers.first_fit import FirstFit, RobustFirstFit
 from moorage.state.servers import ServersLedger
 
-KIND = Kind(
+SOLVERS = Solvers(
     ledger=ServersLedger,
     policies={"auto": Auto, "first-fit": FirstFit, "robust-first-fit": RobustFirstFit},
     planners={

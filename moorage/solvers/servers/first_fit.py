@@ -6,8 +6,8 @@ from moorage.events.servers import App
 from moorage.solvers.servers.base import SetPolicy, on_new_servers, one_by_one, sizes_of
 from moorage.solvers.servers.robust_first_fit import robust_first_fit
 from moorage.solvers.servers.vacancies import Effort, emptiest, first_vacant, with_new_servers
+from moorage.state.names import natural_order
 from moorage.state.servers import ServerSet
-from moorage.state.servers.names import natural_order
 
 _BY_NAME = Effort(copies_skipped=2_500, sets_tested=64)
 

@@ -89,7 +89,7 @@ def _place_leavers(ledger: ServersLedger, requests: Requests) -> Iterator[tuple[
     ends: list[tuple[int, str]] = []
     for arrived, request in enumerate(requests):
         while ends and ends[0][0] <= arrived:
-            ledger.release(heappop(ends)[1])
+            ledger.remove(heappop(ends)[1])
         app = request.arrival
         if request.released and not app.pin and (placement := policy.choose(app, request.start_s)):
             ledger.place(app, placement)

@@ -1,15 +1,14 @@
 """Builds a hall's parts from its declaration and extensions, and refuses impossible ones."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from moorage.events import limits
-from moorage.events.control import Extend
-from moorage.events.hall import HallPool, PowerDevice, Row, TileGroup
+from moorage.events.hall import HallExtension, HallPool, PowerDevice, Row, TileGroup
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.state.fixed import to_fixed
 from moorage.state.hall.parts import Device, Group, HallRow, Zone
+from moorage.state.names import check_new_names
 
 # These bound the time that one decision can take.
 MAX_GROUPS_IN_A_ROW = 128
@@ -25,13 +24,13 @@ class Layout:
     rooms: dict[str, list[HallRow]] = field(default_factory=dict)
     wiring: int = 0
 
-    def addition(self, event: HallPool | Extend) -> "Layout":
+    def addition(self, event: HallPool | HallExtension) -> "Layout":
         """The event's parts, wired to these but not yet added. Raises `InvalidEvent`."""
         power, cooling, rows = event.power or [], event.cooling or [], event.rows or []
-        _check_names("power", (device.id for device in power), self.devices)
-        _check_names("cooling", (zone.id for zone in cooling), self.zones)
-        _check_names("rows", (row.id for row in rows), self.rows)
-        _check_names("rows", (group.id for row in rows for group in row.groups), self.groups)
+        check_new_names("power", (device.id for device in power), self.devices)
+        check_new_names("cooling", (zone.id for zone in cooling), self.zones)
+        check_new_names("rows", (row.id for row in rows), self.rows)
+        check_new_names("rows", (group.id for row in rows for group in row.groups), self.groups)
         new = Layout(
             devices=_build_tree(power, self.devices),
             zones={zone.id: Zone(zone.id, to_fixed(zone.capacity)) for zone in cooling},
@@ -59,17 +58,6 @@ class Layout:
 
 def _impossible(list_name: str, part: str, cause: str) -> InvalidEvent:
     return InvalidEvent(Invalid.BAD_LAYOUT, f"{list_name}: {cause}", field=list_name, at=part)
-
-
-def _check_names(list_name: str, names: Iterable[str], known: Mapping[str, object]) -> None:
-    seen = set()
-    for name in names:
-        if name in seen or name in known:
-            raise _impossible(list_name, name, f"the id {name!r} is used twice")
-        seen.add(name)
-    if len(seen) + len(known) > limits.MAX_PARTS:
-        message = f"{list_name}: a pool has at most {limits.MAX_PARTS} parts of one sort"
-        raise InvalidEvent(Invalid.TOO_LARGE, message, field=list_name)
 
 
 def _build_tree(power: Sequence[PowerDevice], known: dict[str, Device]) -> dict[str, Device]:

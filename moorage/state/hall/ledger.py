@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from moorage.events.control import Extend
-from moorage.events.hall import HallPool, Racks, RowSplit
+from moorage.events.hall import HallExtension, HallPool, Racks, RowSplit
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall import rejections, view
@@ -24,10 +23,7 @@ def row_split(row: HallRow, split: Iterable[int]) -> RowSplit:
     return {"row": row.id, "groups": {group.id: int(racks) for group, racks in groups if racks}}
 
 
-class HallLedger(Ledger[Racks, RowSplit]):
-    arrival_type = "racks"
-    extends_with = frozenset({"power", "cooling", "rows"})
-
+class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
     def __init__(self, pool: HallPool) -> None:
         super().__init__()
         self.history = pool.history or []
@@ -37,15 +33,15 @@ class HallLedger(Ledger[Racks, RowSplit]):
         self._placed_at_first_rejection: int | None = None
         self._install(pool)
 
-    def _install(self, event: HallPool | Extend) -> None:
+    def _install(self, event: HallPool | HallExtension) -> None:
         new = self.layout.addition(event)
         self.layout.add(new)
         self.capacity += sum(top.capacity for top in new.devices.values() if not top.parent) // 2
 
-    def validate_extension(self, extension: Extend) -> None:
+    def validate_extension(self, extension: HallExtension) -> None:
         self.layout.addition(extension)
 
-    def extend(self, extension: Extend) -> None:
+    def extend(self, extension: HallExtension) -> None:
         self._install(extension)
 
     def has_target(self, name: str) -> bool:
@@ -129,12 +125,6 @@ class HallLedger(Ledger[Racks, RowSplit]):
             return f"row {name!r} is in {row.room!r}, which is not among the request's rooms"
         return None
 
-    def _add(self, allocation: Allocation[Racks, RowSplit]) -> None:
-        self._shift(allocation, 1)
-
-    def _remove(self, allocation: Allocation[Racks, RowSplit]) -> None:
-        self._shift(allocation, -1)
-
     def _shift(self, allocation: Allocation[Racks, RowSplit], sign: int) -> None:
         arrival, power = allocation.arrival, sign * to_fixed(allocation.arrival.power)
         zone = self.layout.rows[allocation.placement["row"]].zone
@@ -171,7 +161,7 @@ class HallLedger(Ledger[Racks, RowSplit]):
 
     def describe(self) -> dict[str, Any]:
         openings = [Opening(row, self.open_tiles(row)) for row in self.layout.rows.values()]
-        live = (allocation.arrival for allocation in self.live.values())
+        live = (allocation.arrival for allocation in self.allocations())
         first = self._placed_at_first_rejection
         return {
             "capacity": from_fixed(self.capacity),

@@ -1,18 +1,19 @@
 """What is on each host, what fits, and the host time spent so far."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, cast
 
-from moorage.events.control import Extend
-from moorage.events.hosts import FleetHost, HostsPool, OnHost, Vm
+from moorage.events.hosts import FleetHost, Forecast, HostsExtension, HostsPool, OnHost, Vm
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
 from moorage.state.hosts.bound import ElasticBound, FleetBound
 from moorage.state.hosts.host import Host
-from moorage.state.hosts.names import SpareNames, number_of
 from moorage.state.hosts.rejections import refusal, validate_hosts
 from moorage.state.hosts.schema import ResourceSchema, Shape
-from moorage.state.ledger import Allocation, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report, Undo
+from moorage.state.names import SpareNames
 
 if TYPE_CHECKING:
     from moorage.state.hosts.scan import FleetScan
@@ -22,29 +23,29 @@ VmAllocation = Allocation[Vm, OnHost]
 _DESCRIBED_HOSTS = 5000
 
 
-class HostsLedger(Ledger[Vm, OnHost]):
-    arrival_type = "vm"
-    extends_with = frozenset({"hosts"})
-    also_takes = frozenset({"forecast"})
-
+class HostsLedger(Ledger[Vm, OnHost, HostsExtension]):
     def __init__(self, pool: HostsPool) -> None:
         super().__init__()
         self.elastic = pool.host is not None
         self.schema = ResourceSchema({}).widened([pool.host or {}])
         self.template = self.schema.pack(pool.host or {})  # an elastic pool's host
-        self.busy: dict[str, Host] = {}  # in order of opening
+        self.busy: dict[str, Host] = {}
         self.hosts: dict[str, Host] = self.busy if self.elastic else {}
         self.load = 0
         self.host_seconds = self.bound_seconds = 0.0
         self.peak_hosts = 0
         self._fleet_capacity = self._openings = 0
-        self._names = SpareNames(self.busy, self.drained)
+        self._names = SpareNames("h")
         self._bound: ElasticBound | FleetBound | None = None
         self._scan: FleetScan | None = None
         validate_hosts(self.schema, self.hosts, pool.hosts or [])
         self._install(pool.hosts or [])
 
     # Questions.
+
+    @property
+    def forecast(self) -> Forecast | None:
+        return cast(Forecast | None, self.hints.get("forecast"))
 
     def shape(self, vm: Vm) -> Shape:
         return self.schema.shape(vm.resources)
@@ -78,7 +79,7 @@ class HostsLedger(Ledger[Vm, OnHost]):
 
     def spare_host(self) -> Host:
         """The host that an elastic pool would open next."""
-        return Host(self._names.lowest(), self.template)
+        return Host(next(iter(self._names)), self.template)
 
     def find(self, arrival: Vm) -> OnHost | Reason:
         if self._scan is None and not self.elastic:
@@ -96,7 +97,7 @@ class HostsLedger(Ledger[Vm, OnHost]):
         if name in self.hosts or not self.elastic:
             return name in self.hosts
         # A host that has emptied may still be drained, to keep its name from being used again.
-        number = number_of(name)
+        number = self._names.number_of(name)
         return number is not None and number < self.peak_hosts + len(self.drained)
 
     def fewest_hosts(self) -> int:
@@ -123,28 +124,27 @@ class HostsLedger(Ledger[Vm, OnHost]):
         )
 
     def describe(self) -> dict[str, Any]:
+        hosts = self.busy_in_order() if self.elastic else self.hosts.values()
         return {
             "elastic": self.elastic,
             "busy_hosts": len(self.busy),
             "fewest_hosts": self.fewest_hosts(),
             "peak_hosts": self.peak_hosts,
             "used": self.schema.amounts(self.load),
-            "hosts": [
-                host.describe(self.schema) for host in islice(self.hosts.values(), _DESCRIBED_HOSTS)
-            ],
+            "hosts": [host.describe(self.schema) for host in islice(hosts, _DESCRIBED_HOSTS)],
             "left_out": {"hosts": max(0, len(self.hosts) - _DESCRIBED_HOSTS)},
         }
 
     # The fleet.
 
-    def validate_extension(self, extension: Extend) -> None:
+    def validate_extension(self, extension: HostsExtension) -> None:
         if self.elastic:
             message = "hosts: an elastic pool opens hosts by itself; only a fleet can be extended"
             raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
-        validate_hosts(self.schema, self.hosts, extension.hosts or [])
+        validate_hosts(self.schema, self.hosts, extension.hosts)
 
-    def extend(self, extension: Extend) -> None:
-        self._install(extension.hosts or [])
+    def extend(self, extension: HostsExtension) -> None:
+        self._install(extension.hosts)
 
     def _install(self, hosts: list[FleetHost]) -> None:
         self.schema = self.schema.widened(host.resources for host in hosts)
@@ -156,7 +156,7 @@ class HostsLedger(Ledger[Vm, OnHost]):
 
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
-        self._names.give_back(target)
+        self._names.mark(target, taken=drained or target in self.busy)
         if self._scan is not None and target in self.hosts:
             self._scan.stale.add(self.hosts[target])
 
@@ -168,55 +168,61 @@ class HostsLedger(Ledger[Vm, OnHost]):
             self.bound_seconds += self.fewest_hosts() * (now_s - self.now_s)
         self.now_s = now_s
 
-    def reinstate(self, allocation: VmAllocation) -> None:
-        super().reinstate(allocation)
-        shared = self.busy[allocation.placement["host"]].placement  # a copy each would add a third
-        self.live[allocation.arrival.id] = allocation._replace(placement=shared)
+    def private(self, placement: OnHost) -> OnHost:
+        """The VMs of a host share one, since a copy each would add a third to their memory."""
+        host = self.hosts.get(placement["host"])
+        return {"host": placement["host"]} if host is None else host.placement
 
-    def _add(self, allocation: VmAllocation) -> None:
+    def _shift(self, allocation: VmAllocation, sign: int) -> None:
         vm, name = allocation.arrival, allocation.placement["host"]
         host = self.busy.get(name) or self._open(name)
-        need = self.schema.shape(vm.resources).vector
-        host.vms += 1
+        need = sign * self.schema.shape(vm.resources).vector
+        host.vms += sign
         host.free -= need
         self.load += need
         if vm.group is not None:
-            host.join(vm.group, vm.max_per_host)
+            (host.join if sign > 0 else host.leave)(vm.group, vm.max_per_host)
         if self._scan is not None:
             self._scan.stale.add(host)
+        if not host.vms:
+            self._close(host)
 
     def _open(self, name: str) -> Host:
         host = self.busy[name] = self.hosts.get(name) or Host(name, self.template)
         host.opened = self._openings = self._openings + 1
+        self._names.mark(name, taken=True)
         self.peak_hosts = max(self.peak_hosts, len(self.busy))
         return host
 
-    def _remove(self, allocation: VmAllocation) -> None:
-        vm, host = allocation.arrival, self.busy[allocation.placement["host"]]
-        need = self.schema.shape(vm.resources).vector
-        host.vms -= 1
-        host.free += need
-        self.load -= need
-        if vm.group is not None:
-            host.leave(vm.group, vm.max_per_host)
-        if self._scan is not None:
-            self._scan.stale.add(host)
-        if not host.vms:
-            del self.busy[host.name]
-            self._names.give_back(host.name)
+    def _close(self, host: Host) -> None:
+        del self.busy[host.name]
+        self._names.mark(host.name, taken=host.name in self.drained)
+        self.on_undo(partial(self._reopen, host, host.opened))
+
+    def _reopen(self, host: Host, opened: int) -> None:
+        self.busy[host.name], host.opened = host, opened
+        self._names.mark(host.name, taken=True)
+
+    def busy_in_order(self) -> list[Host]:
+        return sorted(self.busy.values(), key=attrgetter("opened"))
+
+    def checkpoint(self) -> Undo:
+        totals = self.host_seconds, self.bound_seconds, self.peak_hosts
+        return partial(self._set_totals, *totals)
+
+    def _set_totals(self, host_seconds: float, bound_seconds: float, peak_hosts: int) -> None:
+        self.host_seconds, self.bound_seconds = host_seconds, bound_seconds
+        self.peak_hosts = peak_hosts
 
     def dump_state(self) -> Any:
         return {
             "host_seconds": self.host_seconds,
             "bound_seconds": self.bound_seconds,
             "peak_hosts": self.peak_hosts,
-            "opening_order": list(self.busy),
+            "opening_order": [host.name for host in self.busy_in_order()],
         }
 
     def load_state(self, state: Any) -> None:
-        self.host_seconds, self.bound_seconds = state["host_seconds"], state["bound_seconds"]
-        self.peak_hosts = state["peak_hosts"]
-        if state["opening_order"] != list(self.busy):
-            for name in state["opening_order"]:
-                host = self.busy[name] = self.busy.pop(name)
-                host.opened = self._openings = self._openings + 1
+        self._set_totals(state["host_seconds"], state["bound_seconds"], state["peak_hosts"])
+        for name in state["opening_order"]:
+            self.busy[name].opened = self._openings = self._openings + 1

@@ -8,6 +8,7 @@ from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reas
 from moorage.state.fixed import from_fixed
 from moorage.state.hosts.host import Host
 from moorage.state.hosts.schema import ResourceSchema
+from moorage.state.names import check_new_names
 
 
 def refusal(schema: ResourceSchema, host: Host, vm: Vm, drained: bool) -> Reason | None:
@@ -42,18 +43,10 @@ def validate_hosts(
     schema: ResourceSchema, fleet: Mapping[str, Host], newcomers: list[FleetHost]
 ) -> None:
     """Raises `InvalidEvent` unless they can join the fleet."""
-    names: set[str] = set()
-    resources = set(schema.largest)
-    for host in newcomers:
-        if host.id in fleet or host.id in names:
-            message = f"hosts: the id {host.id!r} is used twice"
-            raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
-        names.add(host.id)
-        resources.update(host.resources)
-    for count, limit, what in (
-        (len(fleet) + len(newcomers), limits.MAX_PARTS, "hosts"),
-        (len(resources), limits.MAX_RESOURCES, "resources"),
-    ):
-        if count > limit:
-            message = f"hosts: the fleet would have {count} {what}; the limit is {limit}"
-            raise InvalidEvent(Invalid.TOO_LARGE, message, field="hosts")
+    check_new_names("hosts", (host.id for host in newcomers), fleet)
+    count = len(set(schema.largest).union(*(host.resources for host in newcomers)))
+    if count > limits.MAX_RESOURCES:
+        message = (
+            f"hosts: the fleet would have {count} resources; the limit is {limits.MAX_RESOURCES}"
+        )
+        raise InvalidEvent(Invalid.TOO_LARGE, message, field="hosts")

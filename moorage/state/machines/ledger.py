@@ -5,9 +5,8 @@ from heapq import nlargest
 from math import fsum
 from typing import Any
 
-from moorage.events import limits
-from moorage.events.control import Extend, Observation
-from moorage.events.machines import Job, JobChoice, Machine, MachinesPool
+from moorage.events.control import Observation
+from moorage.events.machines import Job, JobChoice, Machine, MachinesExtension, MachinesPool
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.distribution import RandomSize
 from moorage.state.fixed import to_fixed
@@ -22,17 +21,14 @@ from moorage.state.machines.configurations import (
     on_machine,
 )
 from moorage.state.machines.machine import MachineState
+from moorage.state.names import check_new_names
 
 JobAllocation = Allocation[Job, JobChoice]
 
 _DESCRIBED_MACHINES = 2_000
 
 
-class MachinesLedger(Ledger[Job, JobChoice]):
-    arrival_type = "job"
-    extends_with = frozenset({"machines"})
-    also_takes = frozenset({"observe"})
-
+class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
     def __init__(self, pool: MachinesPool) -> None:
         super().__init__()
         self.machines: dict[str, MachineState] = {}
@@ -43,15 +39,7 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         self._install(pool.machines)
 
     def _validate_machines(self, machines: Sequence[Machine]) -> None:
-        if len(self.machines) + len(machines) > limits.MAX_PARTS:
-            message = f"machines: a pool holds at most {limits.MAX_PARTS}"
-            raise InvalidEvent(Invalid.TOO_LARGE, message, field="machines")
-        seen = set()
-        for machine in machines:
-            if machine.id in self.machines or machine.id in seen:
-                message = f"machines: the id {machine.id!r} is used twice"
-                raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="machines")
-            seen.add(machine.id)
+        check_new_names("machines", (machine.id for machine in machines), self.machines)
 
     def _install(self, machines: Sequence[Machine]) -> None:
         for new in machines:
@@ -59,11 +47,11 @@ class MachinesLedger(Ledger[Job, JobChoice]):
             self.total_speed += new.speed
             self.top_speed = max(self.top_speed, new.speed)
 
-    def validate_extension(self, extension: Extend) -> None:
-        self._validate_machines(extension.machines or [])
+    def validate_extension(self, extension: MachinesExtension) -> None:
+        self._validate_machines(extension.machines)
 
-    def extend(self, extension: Extend) -> None:
-        self._install(extension.machines or [])
+    def extend(self, extension: MachinesExtension) -> None:
+        self._install(extension.machines)
 
     def has_target(self, name: str) -> bool:
         return name in self.machines
@@ -142,15 +130,9 @@ class MachinesLedger(Ledger[Job, JobChoice]):
         size = RandomSize.of(observed if isinstance(observed, float) else stated)
         return on_machine(name, size if job.sizes else size.over(self.machines[name].speed))
 
-    def _add(self, allocation: JobAllocation) -> None:
-        (self._shift_related if is_related(allocation.arrival) else self._shift_listed)(
-            allocation, 1
-        )
-
-    def _remove(self, allocation: JobAllocation) -> None:
-        (self._shift_related if is_related(allocation.arrival) else self._shift_listed)(
-            allocation, -1
-        )
+    def _shift(self, allocation: JobAllocation, sign: int) -> None:
+        shift = self._shift_related if is_related(allocation.arrival) else self._shift_listed
+        shift(allocation, sign)
 
     def _shift_related(self, allocation: JobAllocation, sign: int) -> None:
         machine = self.machines[allocation.placement["machine"]]

@@ -7,8 +7,8 @@ from math import fsum
 from typing import Any
 
 from moorage.events import limits
-from moorage.events.control import Extend, Observation
-from moorage.events.network import Flow, Link, NetworkPool, Route
+from moorage.events.control import Observation
+from moorage.events.network import Flow, Link, NetworkExtension, NetworkPool, Route
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.distribution import RandomSize
 from moorage.state.fixed import from_fixed, to_fixed
@@ -33,11 +33,7 @@ def _rank(link: LinkState) -> tuple[float, int]:
     return link.use, -link.number
 
 
-class NetworkLedger(Ledger[Flow, Route]):
-    arrival_type = "flow"
-    extends_with = frozenset({"links"})
-    also_takes = frozenset({"observe"})
-
+class NetworkLedger(Ledger[Flow, Route, NetworkExtension]):
     def __init__(self, pool: NetworkPool) -> None:
         super().__init__()
         self.graph = Graph()
@@ -62,11 +58,11 @@ class NetworkLedger(Ledger[Flow, Route]):
                 raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="links")
             seen.add(ends)
 
-    def validate_extension(self, extension: Extend) -> None:
-        self._validate_links(extension.links or [])
+    def validate_extension(self, extension: NetworkExtension) -> None:
+        self._validate_links(extension.links)
 
-    def extend(self, extension: Extend) -> None:
-        for link in extension.links or []:
+    def extend(self, extension: NetworkExtension) -> None:
+        for link in extension.links:
             self.graph.add(link)
 
     def has_target(self, name: str) -> bool:
@@ -123,12 +119,6 @@ class NetworkLedger(Ledger[Flow, Route]):
             return route_of(source, path)
         message += f" without {len(blocked)} of the drained links, such as {blocked[0]!r}"
         return reason(Rejected.NO_PATH, message, at=blocked[0], shortfall=len(blocked))
-
-    def _add(self, allocation: FlowAllocation) -> None:
-        self._shift(allocation, 1)
-
-    def _remove(self, allocation: FlowAllocation) -> None:
-        self._shift(allocation, -1)
 
     def _shift(self, allocation: FlowAllocation, sign: int) -> None:
         amount, path = (

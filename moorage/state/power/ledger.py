@@ -1,24 +1,20 @@
 """The ledger of a `power` pool, which puts names and the user's units on a `Grid`."""
 
-from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
 from moorage.events import limits
-from moorage.events.control import Extend
-from moorage.events.power import Demand, DevicePair, PowerPool
+from moorage.events.power import Demand, DevicePair, PowerExtension, PowerPool
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Allocation, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Listener, Report
+from moorage.state.names import check_new_names
 from moorage.state.power import rejections, view
 from moorage.state.power.grid import Grid, Limits, Pair
 from moorage.state.power.tally import Tally
 
 
-class PowerLedger(Ledger[Demand, DevicePair]):
-    arrival_type = "demand"
-    extends_with = frozenset({"devices"})
-
+class PowerLedger(Ledger[Demand, DevicePair, PowerExtension]):
     def __init__(self, pool: PowerPool) -> None:
         super().__init__()
         self.limits = Limits(2 * to_fixed(pool.capacity), 2 * to_fixed(pool.failover_capacity))
@@ -80,11 +76,11 @@ class PowerLedger(Ledger[Demand, DevicePair]):
     def describe(self) -> dict[str, Any]:
         return view.describe(self.grid, self.names)
 
-    def validate_extension(self, extension: Extend) -> None:
-        self._new_names(extension.devices or [])
+    def validate_extension(self, extension: PowerExtension) -> None:
+        self._new_names(extension.devices)
 
-    def extend(self, extension: Extend) -> None:
-        self._install(extension.devices or [])
+    def extend(self, extension: PowerExtension) -> None:
+        self._install(extension.devices)
 
     def _install(self, devices: int | list[str]) -> None:
         names = self._new_names(devices)
@@ -96,33 +92,30 @@ class PowerLedger(Ledger[Demand, DevicePair]):
         first = len(self.names)
         if isinstance(devices, int):
             devices = [str(number) for number in range(first, first + devices)]
-        for name, count in Counter(devices).items():
-            if count > 1 or name in self._numbers:
-                message = f"devices: the name {name!r} would be used twice"
-                raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="devices")
-        if first + len(devices) > limits.MAX_DEVICES:
-            message = f"devices: a pool holds at most {limits.MAX_DEVICES}, and has {first}"
-            raise InvalidEvent(Invalid.TOO_LARGE, message, field="devices")
+        check_new_names("devices", devices, self._numbers, limits.MAX_DEVICES)
         return devices
 
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
         self.grid.set_drained(self._numbers[target], drained)
 
-    def place(self, arrival: Demand, placement: DevicePair) -> Allocation[Demand, DevicePair]:
+    def place(
+        self,
+        arrival: Demand,
+        placement: DevicePair,
+        listener: Listener[Demand, DevicePair] | None = None,
+    ) -> Allocation[Demand, DevicePair]:
         self._tally.offer(to_fixed(arrival.power), self.limits, len(self.grid), placed=True)
-        return super().place(arrival, placement)
+        return super().place(arrival, placement, listener)
 
     def note_rejection(self, arrival: Demand) -> None:
         self._tally.offer(to_fixed(arrival.power), self.limits, len(self.grid), placed=False)
 
-    def _add(self, allocation: Allocation[Demand, DevicePair]) -> None:
-        self.grid.shift(self.pair(allocation.placement), to_fixed(allocation.arrival.power))
-
-    def _remove(self, allocation: Allocation[Demand, DevicePair]) -> None:
+    def _shift(self, allocation: Allocation[Demand, DevicePair], sign: int) -> None:
         size = to_fixed(allocation.arrival.power)
-        self.grid.shift(self.pair(allocation.placement), -size)
-        self._tally.release(size, self.limits)
+        self.grid.shift(self.pair(allocation.placement), sign * size)
+        if sign < 0:
+            self._tally.release(size, self.limits)
 
     def dump_state(self) -> dict[str, Any]:
         return asdict(self._tally)

@@ -11,10 +11,10 @@ from sortedcontainers import SortedList
 from moorage.events.reasons import Invalid, Reason, Rejected, reason
 from moorage.events.servers import App, Replicas, ServersPool
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Allocation, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report, copy_placement
+from moorage.state.names import SpareNames, natural_order
 from moorage.state.servers.antichain import Antichain, ServerSet
 from moorage.state.servers.bound import SizeHistogram
-from moorage.state.servers.names import SpareNames, natural_order, server_number
 
 MAX_DESCRIBED_SERVERS = 1_000
 MAX_DESCRIBED_COPIES = 5_000
@@ -27,8 +27,6 @@ def as_replicas(servers: Iterable[str]) -> Replicas:
 class ServersLedger(Ledger[App, Replicas]):
     """A server exists while it holds a copy. A pin may bring servers of any name."""
 
-    arrival_type = "app"
-
     def __init__(self, pool: ServersPool) -> None:
         super().__init__()
         self.capacity = to_fixed(pool.capacity)
@@ -37,7 +35,7 @@ class ServersLedger(Ledger[App, Replicas]):
         self.total_load = 0
         self.sets = Antichain()
         self.histogram = SizeHistogram(self.capacity, self.replicas)
-        self._spare_names = SpareNames()
+        self._spare_names = SpareNames("s")
         # The servers that can take another app, as (room, *natural_order(name)).
         self._by_room: SortedList[tuple[int, int, str]] = SortedList()
         self._listed: dict[str, tuple[int, int, str]] = {}
@@ -55,7 +53,7 @@ class ServersLedger(Ledger[App, Replicas]):
 
     def has_target(self, name: str) -> bool:
         # An idle server can be drained too, or else the next app might reopen it.
-        return name in self.load or server_number(name) is not None
+        return name in self.load or self._spare_names.number_of(name) is not None
 
     def check(self, arrival: App, placement: Replicas) -> Reason | None:
         names = placement["servers"]
@@ -95,15 +93,11 @@ class ServersLedger(Ledger[App, Replicas]):
         servers = self.new_servers(self.replicas)
         return self._overflow(arrival, servers[0]) or as_replicas(servers)
 
-    def _add(self, allocation: Allocation[App, Replicas]) -> None:
-        self.sets.add(frozenset(allocation.placement["servers"]), allocation.arrival.id)
-        self._shift(allocation, 1)
-
-    def _remove(self, allocation: Allocation[App, Replicas]) -> None:
-        self.sets.remove(frozenset(allocation.placement["servers"]))
-        self._shift(allocation, -1)
-
     def _shift(self, allocation: Allocation[App, Replicas], sign: int) -> None:
+        if sign > 0:
+            self.sets.add(frozenset(allocation.placement["servers"]), allocation.arrival.id)
+        else:
+            self.sets.remove(frozenset(allocation.placement["servers"]))
         size = to_fixed(allocation.arrival.size)
         self.histogram.count(size, sign)
         for server in allocation.placement["servers"]:
@@ -166,10 +160,10 @@ class ServersLedger(Ledger[App, Replicas]):
     def _describe_apps(self, shown: list[str]) -> list[dict[str, Any]]:
         """The oldest apps that have all their copies on the servers shown."""
         within, apps, copies = set(shown).issuperset, [], 0
-        for app, placement, *_ in self.live.values():
+        for app, placement, *_ in self.allocations():
             if within(placement["servers"]):
                 copies += len(placement["servers"])
                 if copies > MAX_DESCRIBED_COPIES:
                     break
-                apps.append({"id": app.id, "size": app.size, "servers": placement["servers"]})
+                apps.append({"id": app.id, "size": app.size, **copy_placement(placement)})
         return apps

@@ -8,8 +8,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from moorage.events.base import Event
-from moorage.events.control import Extend
 from moorage.events.hall import Racks, RowSplit
 from moorage.solvers.hall import demand
 from moorage.solvers.hall.auto.grid import Grid, cells
@@ -18,6 +16,7 @@ from moorage.solvers.hall.first_fit import first_fit_all
 from moorage.solvers.hall.program import RackProgram, can_model
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.sampling import HistoryPolicy, Sketch
+from moorage.state.changes import AddParts, PoolChange
 from moorage.state.hall import HallLedger
 from moorage.state.hall.parts import HallRow
 
@@ -43,8 +42,8 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
     def sketch(self, arrival: Racks) -> Sketch:
         return demand.sketch(arrival)
 
-    def changed(self, event: Event) -> None:
-        if isinstance(event, Extend):
+    def changed(self, change: PoolChange) -> None:
+        if isinstance(change, AddParts):
             self._whole_hall, self._is_vast = None, False
 
     def choose(self, arrival: Racks, now_s: float) -> RowSplit | None:

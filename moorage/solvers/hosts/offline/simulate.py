@@ -5,11 +5,11 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 
-from moorage.events.control import Drain
 from moorage.events.hosts import OnHost, Vm
 from moorage.events.reasons import Reason
 from moorage.solvers.offline import Request
 from moorage.solvers.policy import Policy
+from moorage.state.changes import SetDrained
 from moorage.state.hosts import HostsLedger
 
 Requests = Sequence[Request[Vm]]
@@ -32,27 +32,27 @@ def simulate(policy: Policy[HostsLedger, Vm, OnHost], requests: Requests) -> dic
     for request, departure in zip(requests, departures(requests), strict=True):
         leaving[departure].append(request)
     last_pins = {r.arrival.pin["host"]: r.arrival for r in requests if r.arrival.pin is not None}
-    for name, vm in last_pins.items():
-        _set_aside(policy, vm.pool, name, True)
+    for name in last_pins:
+        _set_aside(policy, name, True)
 
     placements: dict[str, OnHost] = {}
     for position, request in enumerate(requests):
         for gone in leaving.pop(position, ()):
             if gone.arrival.id in ledger.live:
                 ledger.now_s = max(ledger.now_s, gone.end_s)
-                policy.released(ledger.release(gone.arrival.id))
+                policy.released(ledger.remove(gone.arrival.id, policy))
         ledger.now_s = request.start_s
         vm = _with_lifetime(request)
         if vm.pin is None:
             placement = policy.choose(vm, request.start_s) or ledger.find(vm)
         else:
-            _set_aside(policy, vm.pool, vm.pin["host"], False)
+            _set_aside(policy, vm.pin["host"], False)
             placement = ledger.check(vm, vm.pin) or vm.pin
         if not isinstance(placement, Reason):
             placements[vm.id] = placement
-            policy.placed(ledger.place(vm, placement))
+            policy.placed(ledger.place(vm, placement, policy))
         if vm.pin is not None and last_pins[vm.pin["host"]] is not request.arrival:
-            _set_aside(policy, vm.pool, vm.pin["host"], True)
+            _set_aside(policy, vm.pin["host"], True)
     return placements
 
 
@@ -62,6 +62,6 @@ def _with_lifetime(request: Request[Vm]) -> Vm:
     return vm
 
 
-def _set_aside(policy: Policy[HostsLedger, Vm, OnHost], pool: str, host: str, aside: bool) -> None:
+def _set_aside(policy: Policy[HostsLedger, Vm, OnHost], host: str, aside: bool) -> None:
     policy.ledger.set_drained(host, aside)
-    policy.changed(Drain(type="drain" if aside else "undrain", pool=pool, target=host))
+    policy.changed(SetDrained(host, aside))

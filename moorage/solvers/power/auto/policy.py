@@ -29,7 +29,7 @@ class Auto(PairPolicy):
         self._pending: list[int] = []
         self._value_functions: dict[tuple[int, int], ValueFunction] = {}
         self._learn_from(
-            [to_fixed(allocation.arrival.power) for allocation in ledger.live.values()]
+            [to_fixed(allocation.arrival.power) for allocation in ledger.allocations()]
         )
 
     def pair_for(self, size: int) -> Pair | None:

@@ -1,6 +1,6 @@
 """JSON Schema (2020-12) for events and decisions. Each is self-contained, with its `$defs`."""
 
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import Any, ClassVar, get_args
 
 from pydantic import TypeAdapter
@@ -8,10 +8,12 @@ from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import core_schema
 
 from moorage.events import limits
+from moorage.events.base import Event
 from moorage.events.decision import Status
-from moorage.events.parsing import EVENT
+from moorage.events.parsing import EVENT, adapter
 from moorage.events.reasons import Invalid, Rejected
 from moorage.events.union import AnyArrival, models_in
+from moorage.kinds import KINDS
 
 Schema = dict[str, Any]
 
@@ -56,9 +58,22 @@ def _document(title: str, description: str, body: Schema) -> Schema:
     return {"$schema": dialect, "title": title, "description": description, **body}
 
 
+def _base_name(model: type) -> str:
+    return model.__mro__[1].__name__
+
+
 def event_schema() -> Schema:
-    schema = EVENT.json_schema(schema_generator=_AsParsed)
-    models = schema.pop("$defs")
+    forms = [form for kind in KINDS.values() for form in kind.forms.values() if form]
+    adapters = [(Event, EVENT), *((form, adapter(form)) for form in forms)]
+    schemas, definitions = TypeAdapter.json_schemas(
+        [(model, "validation", its) for model, its in adapters], schema_generator=_AsParsed
+    )
+    schema, models = schemas[Event, "validation"], definitions["$defs"]
+    for base, variants in groupby(sorted(forms, key=_base_name), _base_name):
+        models[base] = {"title": base, "anyOf": [_ref(form.__name__) for form in variants]}
+    for form in forms:
+        something = [_given(field) for field in form.own_fields()]
+        models[form.__name__] |= {"additionalProperties": {"type": "null"}, "anyOf": something}
     items = []
     for arrival in _ARRIVALS:
         name = f"{arrival.__name__}Item"

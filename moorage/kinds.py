@@ -1,0 +1,101 @@
+"""The pool kinds. This table is all that the engine knows of them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from moorage.events import hall, hosts, machines, network, power, servers
+from moorage.events.base import Arrival, Event, KindSpecific
+from moorage.events.control import Extend, Observe
+from moorage.events.parsing import Record, parse_as
+from moorage.events.reasons import Invalid, InvalidEvent
+from moorage.solvers import catalogue
+from moorage.solvers.catalogue import Solvers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    name: str
+    arrival: type[Arrival]
+    extension: type[Extend] | None
+    also_takes: tuple[type[Event], ...] = ()
+    load_solvers: Callable[[], Solvers]
+
+    @cached_property
+    def solvers(self) -> Solvers:
+        """Loaded on first use, because numpy and OR-Tools are slow to load."""
+        return self.load_solvers()
+
+    @property
+    def forms(self) -> Mapping[str, type[KindSpecific] | None]:
+        """This kind's form of each event whose fields depend on the kind."""
+        return {"extend": self.extension}
+
+    def parse(self, event: KindSpecific, record: Record) -> KindSpecific:
+        """The event in this kind's form. Raises `InvalidEvent`."""
+        form = self.forms[event.type]
+        if form is None:
+            raise self.refusal(event.pool, repr(event.type))
+        try:
+            specific = parse_as(form, record)
+        except InvalidEvent as invalid:
+            field = invalid.reason.details.get("field")
+            others = (kind.forms[event.type] for kind in KINDS.values())
+            known = any(field in other.__dataclass_fields__ for other in others if other)
+            if invalid.reason.code == Invalid.UNKNOWN_FIELD and known:
+                raise self.refusal(event.pool, f"{field!r} in {event.type!r}") from None
+            raise
+        own = form.own_fields()
+        if all(getattr(specific, name) is None for name in own):
+            message = f"missing field {' or '.join(map(repr, own))}"
+            raise InvalidEvent(Invalid.MISSING_FIELD, message, field=own[0])
+        return specific
+
+    def refusal(self, pool: str, what: str) -> InvalidEvent:
+        message = f"{pool!r} is a {self.name} pool, which takes no {what}"
+        return InvalidEvent(Invalid.WRONG_KIND, message)
+
+
+_KINDS = (
+    Kind(
+        name="power",
+        arrival=power.Demand,
+        extension=power.PowerExtension,
+        load_solvers=catalogue.power,
+    ),
+    Kind(
+        name="hall",
+        arrival=hall.Racks,
+        extension=hall.HallExtension,
+        load_solvers=catalogue.hall,
+    ),
+    Kind(
+        name="hosts",
+        arrival=hosts.Vm,
+        extension=hosts.HostsExtension,
+        also_takes=(hosts.Forecast,),
+        load_solvers=catalogue.hosts,
+    ),
+    Kind(
+        name="machines",
+        arrival=machines.Job,
+        extension=machines.MachinesExtension,
+        also_takes=(Observe,),
+        load_solvers=catalogue.machines,
+    ),
+    Kind(
+        name="network",
+        arrival=network.Flow,
+        extension=network.NetworkExtension,
+        also_takes=(Observe,),
+        load_solvers=catalogue.network,
+    ),
+    Kind(
+        name="servers",
+        arrival=servers.App,
+        extension=None,
+        load_solvers=catalogue.servers,
+    ),
+)
+
+KINDS: Mapping[str, Kind] = {kind.name: kind for kind in _KINDS}

@@ -1,0 +1,54 @@
+"""Each kind's ledger, policies and offline algorithms, imported only when the kind is used."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from moorage.solvers.offline import Planner
+from moorage.solvers.policy import AnyPolicy
+from moorage.state.ledger import AnyLedger
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solvers:
+    ledger: Callable[[Any], AnyLedger]  # a class, built from a declaration; raises `InvalidEvent`
+    policies: Mapping[str, type[AnyPolicy]]
+    planners: Mapping[str, Planner]  # the first is the default
+    # A bound tighter than the ledger's own, but too costly for anything but a final summary.
+    tight_bound: Callable[[Any], float] | None = None
+
+
+def power() -> Solvers:
+    from moorage.solvers.power import SOLVERS
+
+    return SOLVERS
+
+
+def hall() -> Solvers:
+    from moorage.solvers.hall import SOLVERS
+
+    return SOLVERS
+
+
+def hosts() -> Solvers:
+    from moorage.solvers.hosts import SOLVERS
+
+    return SOLVERS
+
+
+def machines() -> Solvers:
+    from moorage.solvers.machines import SOLVERS
+
+    return SOLVERS
+
+
+def network() -> Solvers:
+    from moorage.solvers.network import SOLVERS
+
+    return SOLVERS
+
+
+def servers() -> Solvers:
+    from moorage.solvers.servers import SOLVERS
+
+    return SOLVERS

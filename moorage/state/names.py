@@ -1,0 +1,62 @@
+"""The names of a pool's parts: those that users give, and those that an elastic pool gives out."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, count
+
+from sortedcontainers import SortedSet
+
+from moorage.events import limits
+from moorage.events.reasons import Invalid, InvalidEvent
+
+
+def check_new_names(
+    field: str, names: Iterable[str], known: Collection[str], most: int | None = None
+) -> None:
+    """Raises `InvalidEvent` unless parts with these names can join the known ones."""
+    seen, most = set(), most or limits.MAX_PARTS
+    for name in names:
+        if name in seen or name in known:
+            message = f"{field}: the id {name!r} is used twice"
+            raise InvalidEvent(Invalid.BAD_LAYOUT, message, field=field, at=name)
+        seen.add(name)
+    if (total := len(seen) + len(known)) > most:
+        message = f"{field}: a pool holds at most {most}, and this makes {total}"
+        raise InvalidEvent(Invalid.TOO_LARGE, message, field=field)
+
+
+def natural_order(name: str) -> tuple[int, str]:
+    return len(name), name
+
+
+class SpareNames:
+    """A prefix with 0, 1, 2, …, less those that are taken."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix, self._numbered = prefix, re.compile(f"{prefix}(0|[1-9][0-9]*)")
+        self._taken: set[int] = set()
+        self._frontier = 0  # below it, every number is either taken or in `_gaps`
+        self._gaps: SortedSet[int] = SortedSet()
+
+    def __iter__(self) -> Iterator[str]:
+        numbers = chain(self._gaps, count(self._frontier))
+        return (f"{self._prefix}{number}" for number in numbers if number not in self._taken)
+
+    def number_of(self, name: str) -> int | None:
+        """None for a name that a pin brought and that the pool would never give."""
+        match = self._numbered.fullmatch(name)
+        return int(match[1]) if match else None
+
+    def mark(self, name: str, *, taken: bool) -> None:
+        number = self.number_of(name)
+        if number is None:
+            return
+        if taken:
+            self._taken.add(number)
+            self._gaps.discard(number)
+            while self._frontier in self._taken:
+                self._frontier += 1
+        else:
+            self._taken.discard(number)
+            if number < self._frontier:
+                self._gaps.add(number)
