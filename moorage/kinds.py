@@ -6,7 +6,7 @@ from functools import cached_property
 
 from moorage.events import hall, hosts, machines, network, power, servers
 from moorage.events.base import Arrival, Event, KindSpecific
-from moorage.events.control import Extend, Observe
+from moorage.events.control import Extend, Move, Observe, Resize, Update
 from moorage.events.parsing import Record, parse_as
 from moorage.events.reasons import Invalid, InvalidEvent
 from moorage.solvers import catalogue
@@ -18,6 +18,9 @@ class Kind:
     name: str
     arrival: type[Arrival]
     extension: type[Extend] | None
+    update: type[Update]
+    resize: type[Resize]
+    move: type[Move]
     also_takes: tuple[type[Event], ...] = ()
     load_solvers: Callable[[], Solvers]
 
@@ -29,7 +32,12 @@ class Kind:
     @property
     def forms(self) -> Mapping[str, type[KindSpecific] | None]:
         """This kind's form of each event whose fields depend on the kind."""
-        return {"extend": self.extension}
+        return {
+            "extend": self.extension,
+            "update": self.update,
+            "resize": self.resize,
+            "move": self.move,
+        }
 
     def parse(self, event: KindSpecific, record: Record) -> KindSpecific:
         """The event in this kind's form. Raises `InvalidEvent`."""
@@ -45,8 +53,8 @@ class Kind:
             if invalid.reason.code == Invalid.UNKNOWN_FIELD and known:
                 raise self.refusal(event.pool, f"{field!r} in {event.type!r}") from None
             raise
-        own = form.own_fields()
-        if all(getattr(specific, name) is None for name in own):
+        own = form.content_fields()
+        if own and all(getattr(specific, name) is None for name in own):
             message = f"missing field {' or '.join(map(repr, own))}"
             raise InvalidEvent(Invalid.MISSING_FIELD, message, field=own[0])
         return specific
@@ -61,18 +69,27 @@ _KINDS = (
         name="power",
         arrival=power.Demand,
         extension=power.PowerExtension,
+        update=power.PowerUpdate,
+        resize=power.DemandResize,
+        move=power.DemandMove,
         load_solvers=catalogue.power,
     ),
     Kind(
         name="hall",
         arrival=hall.Racks,
         extension=hall.HallExtension,
+        update=hall.HallUpdate,
+        resize=hall.RacksResize,
+        move=hall.RacksMove,
         load_solvers=catalogue.hall,
     ),
     Kind(
         name="hosts",
         arrival=hosts.Vm,
         extension=hosts.HostsExtension,
+        update=hosts.HostsUpdate,
+        resize=hosts.VmResize,
+        move=hosts.VmMove,
         also_takes=(hosts.Forecast,),
         load_solvers=catalogue.hosts,
     ),
@@ -80,6 +97,9 @@ _KINDS = (
         name="machines",
         arrival=machines.Job,
         extension=machines.MachinesExtension,
+        update=machines.MachinesUpdate,
+        resize=machines.JobResize,
+        move=machines.JobMove,
         also_takes=(Observe,),
         load_solvers=catalogue.machines,
     ),
@@ -87,6 +107,9 @@ _KINDS = (
         name="network",
         arrival=network.Flow,
         extension=network.NetworkExtension,
+        update=network.NetworkUpdate,
+        resize=network.FlowResize,
+        move=network.FlowMove,
         also_takes=(Observe,),
         load_solvers=catalogue.network,
     ),
@@ -94,6 +117,9 @@ _KINDS = (
         name="servers",
         arrival=servers.App,
         extension=None,
+        update=servers.ServersUpdate,
+        resize=servers.AppResize,
+        move=servers.AppMove,
         load_solvers=catalogue.servers,
     ),
 )

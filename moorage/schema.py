@@ -11,7 +11,7 @@ from moorage.events import limits
 from moorage.events.base import Event
 from moorage.events.decision import Status
 from moorage.events.parsing import EVENT, adapter
-from moorage.events.reasons import Invalid, Rejected
+from moorage.events.reasons import Invalid, Rejected, Warned
 from moorage.events.union import AnyArrival, models_in
 from moorage.kinds import KINDS
 
@@ -72,8 +72,9 @@ def event_schema() -> Schema:
     for base, variants in groupby(sorted(forms, key=_base_name), _base_name):
         models[base] = {"title": base, "anyOf": [_ref(form.__name__) for form in variants]}
     for form in forms:
-        something = [_given(field) for field in form.own_fields()]
-        models[form.__name__] |= {"additionalProperties": {"type": "null"}, "anyOf": something}
+        models[form.__name__]["additionalProperties"] = {"type": "null"}
+        if content := form.content_fields():
+            models[form.__name__]["anyOf"] = [_given(field) for field in content]
     items = []
     for arrival in _ARRIVALS:
         name = f"{arrival.__name__}Item"
@@ -103,7 +104,7 @@ def decision_schema() -> Schema:
         "description": "Other properties are details, which depend on the code.",
         "type": "object",
         "properties": {
-            "code": {"type": "string", "examples": [str(code) for code in (*Rejected, *Invalid)]},
+            "code": {"type": "string", "examples": list(map(str, (*Rejected, *Invalid, *Warned)))},
             "message": {"type": "string"},
         },
         "required": ["code", "message"],
@@ -116,9 +117,14 @@ def decision_schema() -> Schema:
             "type": unless_unreadable,
             "id": {"type": "string"},
             "status": {"enum": list(get_args(Status))},
+            "target": {"type": "string"},
             "placement": placement,
+            "from": placement,
+            "released": {"const": True},
             "policy": {"type": "string"},
             "reason": _ref("Reason"),
+            "overloaded": {"type": "array", "items": {"type": "string"}},
+            "warning": _ref("Reason"),
             "meta": {"description": "The event's own, echoed."},
         },
         "required": ["pool", "type", "status"],
@@ -135,7 +141,11 @@ def decision_schema() -> Schema:
         "allOf": [_ref("Answer")],
         "properties": {
             "offset": {"type": "integer", "minimum": 0, "description": offset},
-            "items": {"type": "array", "items": _ref("Answer"), "description": "Of a batch."},
+            "items": {
+                "type": "array",
+                "items": _ref("Answer"),
+                "description": "Of a batch or an evacuation.",
+            },
         },
         "$defs": models,
     }

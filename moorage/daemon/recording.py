@@ -21,5 +21,5 @@ def recorded_line(entry: Entry) -> bytes:
     # In JSON, a line break can only be white space.
     line = entry.value.replace(b"\r", b" ").replace(b"\n", b" ").strip()
     if untimed and 0 <= entry.timestamp_s <= limits.MAX_TIME_S:
-        return b'%s,"time":%r}' % (line[:-1], entry.timestamp_s)
+        return b'%s,"time":%r,"stamped":true}' % (line[:-1], entry.timestamp_s)
     return line

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import model_validator
 
-from moorage.events.fields import Json, Name, Settings, Time, envelope, wire
+from moorage.events.fields import Amount, ByName, Flag, Json, Name, Settings, Time, envelope, wire
 
 Placement = Mapping[str, Any]
 
@@ -15,9 +15,16 @@ Placement = Mapping[str, Any]
 class Event:
     type: str
     pool: Name
-    # A retry may be stamped and traced afresh, so neither counts as the event's content.
+    # A retry may be stamped and traced afresh, so none of these counts as the event's content.
     time: Time | None = field(default=None, compare=False)
+    stamped: Flag | None = field(default=None, compare=False)  # `time` is the log's, written in
+    key: Name | None = field(default=None, compare=False)
     meta: Json = field(default=None, compare=False)
+
+    @property
+    def explicit_time(self) -> float | None:
+        """The time that the producer gave, which a resend would give again."""
+        return None if self.stamped else self.time
 
 
 @wire
@@ -28,6 +35,7 @@ class Declaration(Event):
     kind: str
     policy: Name | None = None
     settings: Settings | None = None
+    quotas: ByName[ByName[Amount]] | None = None
 
 
 @wire
@@ -36,6 +44,8 @@ class Arrival(Event):
 
     id: Name
     pin: Placement | None = None
+    force: Flag | None = field(default=None, compare=False)
+    owner: Name | None = None
 
 
 @wire
@@ -47,12 +57,13 @@ class Hint(Event):
 class KindSpecific(Event):
     """An event whose other fields depend on the pool's kind. Each kind reads it as a subclass."""
 
+    COMMON_CONTENT: ClassVar[tuple[str, ...]] = ()
+
     @classmethod
-    def own_fields(cls) -> list[str]:
-        """Those that a kind's subclass adds. An event gives at least one."""
-        return sorted(
-            cls.__dataclass_fields__.keys() - vars(cls.__mro__[1])["__dataclass_fields__"]
-        )
+    def content_fields(cls) -> list[str]:
+        """Those of which an event gives at least one: what its kind's subclass adds."""
+        inherited = vars(cls.__mro__[1])["__dataclass_fields__"]
+        return [*sorted(cls.__dataclass_fields__.keys() - inherited), *cls.COMMON_CONTENT]
 
     @model_validator(mode="before")
     @classmethod

@@ -1,11 +1,14 @@
 """Events that are neither declarations nor arrivals."""
 
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import Discriminator, Tag
 
-from moorage.events.base import Event, KindSpecific
-from moorage.events.fields import Amount, ByName, Name, Settings, envelope, wire
+from moorage.events.base import Arrival, Event, KindSpecific, Placement
+from moorage.events.fields import Amount, ByName, Flag, Name, Settings, envelope, merged, wire
+
+A = TypeVar("A", bound=Arrival)
 
 Observation = Annotated[
     Annotated[Amount, Tag("<value>")] | Annotated[ByName[Amount], Tag("<vector>")],
@@ -36,6 +39,68 @@ class Drain(Event):
 
     type: Literal["drain", "undrain"]
     target: Name
+    evacuate: Flag | None = None
+
+    def __post_init__(self) -> None:
+        if self.evacuate and self.type == "undrain":
+            raise ValueError("`evacuate` goes with `drain`, not with `undrain`")
+
+
+@wire
+class Remove(Event):
+    """Takes a part away."""
+
+    type: Literal["remove"]
+    target: Name
+    evacuate: Flag | None = None
+
+
+@wire
+class Delete(Event):
+    """Forgets a pool."""
+
+    type: Literal["delete"]
+    force: Flag | None = None
+
+
+@envelope
+class Resize(KindSpecific):
+    """Changes the size of a live arrival."""
+
+    type: Literal["resize"]
+    id: Name
+    move: Flag | None = None
+
+    def applied_to(self, arrival: A) -> A:
+        return replace(arrival, **self.sizes_for(arrival))
+
+    def sizes_for(self, arrival: Any) -> dict[str, Any]:
+        """The arrival's fields that change. Maps are merged by key."""
+        given = {name: getattr(self, name) for name in self.content_fields()}
+        return {
+            name: merged(getattr(arrival, name), size) if isinstance(size, dict) else size
+            for name, size in given.items()
+            if size is not None
+        }
+
+
+@envelope
+class Move(KindSpecific):
+    """Places a live arrival somewhere else."""
+
+    type: Literal["move"]
+    id: Name
+    pin: Placement | None = None
+
+
+@envelope
+class Update(KindSpecific):
+    """Changes parts of a pool, or the pool as a whole."""
+
+    COMMON_CONTENT: ClassVar[tuple[str, ...]] = ("quotas",)
+
+    type: Literal["update"]
+    quotas: ByName[ByName[Amount | None] | None] | None = None
 
 
 @envelope

@@ -31,21 +31,36 @@ class Decision:
     items: Sequence["Decision"] | None = None
     meta: Any = None
     offset: int | None = None
+    previous: Placement | None = None  # `from` on the wire
+    target: str | None = None
+    released: bool = False
+    overloaded: Sequence[str] | None = None
+    warning: Reason | None = None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:  # noqa: C901
         """The published form, without the fields that do not apply."""
         fields: dict[str, Any] = {} if self.offset is None else {"offset": self.offset}
         fields["pool"] = self.pool
         fields["type"] = self.type
         if self.id is not None:
             fields["id"] = self.id
+        if self.target is not None:
+            fields["target"] = self.target
         fields["status"] = self.status
         if self.placement is not None:
             fields["placement"] = self.placement
+        if self.previous is not None:
+            fields["from"] = self.previous
+        if self.released:
+            fields["released"] = True
         if self.policy is not None:
             fields["policy"] = self.policy
         if self.reason is not None:
             fields["reason"] = self.reason.to_dict()
+        if self.overloaded is not None:
+            fields["overloaded"] = self.overloaded
+        if self.warning is not None:
+            fields["warning"] = self.warning.to_dict()
         if self.items is not None:
             fields["items"] = [item.to_dict() for item in self.items]
         if self.meta is not None:
@@ -57,12 +72,6 @@ class Decision:
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
-        reason = items = None
-        if "reason" in fields:
-            details = dict(fields["reason"])
-            reason = Reason(details.pop("code"), details.pop("message"), details)
-        if "items" in fields:
-            items = [cls.from_dict(item) for item in fields["items"]]
         get = fields.get
         return cls(
             get("pool"),
@@ -71,10 +80,15 @@ class Decision:
             fields["status"],
             get("placement"),
             get("policy"),
-            reason,
-            items,
+            Reason.from_dict(fields["reason"]) if "reason" in fields else None,
+            [cls.from_dict(item) for item in fields["items"]] if "items" in fields else None,
             get("meta"),
             get("offset"),
+            get("from"),
+            get("target"),
+            get("released", False),
+            get("overloaded"),
+            Reason.from_dict(fields["warning"]) if "warning" in fields else None,
         )
 
     @classmethod

@@ -1,6 +1,7 @@
 """Field types shared by all events, and the decorator that declares a wire model."""
 
 import math
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
@@ -108,3 +109,9 @@ ByName = Annotated[
     dict[Name, T], GetPydanticSchema(lambda t, build: build(t) | {"fail_fast": True})
 ]
 Parts = Annotated[Many[T], Field(min_length=1, max_length=limits.MAX_PARTS)]
+
+
+def merged(old: Mapping[str, T] | None, changes: Mapping[str, T | None] | None) -> dict[str, T]:
+    """A map with changes merged in by key. A null takes its key away."""
+    both = {**(old or {}), **(changes or {})}
+    return {key: value for key, value in both.items() if value is not None}

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
-from moorage.events.control import Extend
+from moorage.events.control import Extend, Move, Resize, Update
 from moorage.events.fields import Amount, ByName, Many, Name, Parts, wire
 
 RackCount = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_RACKS)]
@@ -79,3 +79,20 @@ class HallExtension(Extend):
     power: Parts[PowerDevice] | None = None
     cooling: Parts[CoolingZone] | None = None
     rows: Parts[Row] | None = None
+
+
+@wire
+class HallUpdate(Update):
+    pass
+
+
+@wire
+class RacksResize(Resize):
+    count: RackCount | None = None
+    power: Amount | None = None
+    cooling: Amount | None = None
+
+
+@wire
+class RacksMove(Move):
+    pin: RowSplit | None = None

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration, Hint
-from moorage.events.control import Extend
+from moorage.events.control import Extend, Move, Resize, Update
 from moorage.events.fields import Amount, ByName, Count, Many, Name, Parts, Positive, Time, wire
 
 Resources = Annotated[ByName[Amount], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
@@ -67,3 +67,20 @@ class Forecast(Hint):
 @wire
 class HostsExtension(Extend):
     hosts: Parts[FleetHost]
+
+
+@wire
+class HostsUpdate(Update):
+    pass
+
+
+@wire
+class VmResize(Resize):
+    resources: Annotated[
+        ByName[Amount | None], Field(min_length=1, max_length=limits.MAX_RESOURCES)
+    ]
+
+
+@wire
+class VmMove(Move):
+    pin: OnHost | None = None

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
-from moorage.events.control import Extend
+from moorage.events.control import Extend, Move, Resize, Update
 from moorage.events.fields import Amount, ByName, Many, Name, Parts, Positive, wire
 from moorage.events.sizes import Size, check_weights
 
@@ -70,3 +70,18 @@ class Job(Arrival):
 @wire
 class MachinesExtension(Extend):
     machines: Parts[Machine]
+
+
+@wire
+class MachinesUpdate(Update):
+    pass
+
+
+@wire
+class JobResize(Resize):
+    size: Size | None = None
+
+
+@wire
+class JobMove(Move):
+    pin: JobChoice | None = None

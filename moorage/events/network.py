@@ -7,7 +7,7 @@ from pydantic_core import ArgsKwargs
 from typing_extensions import TypedDict
 
 from moorage.events.base import Arrival, Declaration
-from moorage.events.control import Extend
+from moorage.events.control import Extend, Move, Resize, Update
 from moorage.events.fields import Name, Parts, Positive, wire
 from moorage.events.sizes import Size
 
@@ -50,3 +50,18 @@ class Flow(Arrival):
 @wire
 class NetworkExtension(Extend):
     links: Parts[Link]
+
+
+@wire
+class NetworkUpdate(Update):
+    pass
+
+
+@wire
+class FlowResize(Resize):
+    size: Size
+
+
+@wire
+class FlowMove(Move):
+    pin: Route | None = None

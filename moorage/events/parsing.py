@@ -90,6 +90,7 @@ class Envelope(NamedTuple):
     type: str | None = None
     id: str | None = None
     meta: Any = None
+    target: str | None = None
 
 
 def peek(record: Record) -> Envelope:

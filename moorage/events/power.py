@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
-from moorage.events.control import Extend
+from moorage.events.control import Extend, Move, Resize, Update
 from moorage.events.fields import Amount, Many, Name, Positive, wire
 
 Devices = Annotated[
@@ -39,3 +39,18 @@ class Demand(Arrival):
 @wire
 class PowerExtension(Extend):
     devices: Devices
+
+
+@wire
+class PowerUpdate(Update):
+    pass
+
+
+@wire
+class DemandResize(Resize):
+    power: Amount
+
+
+@wire
+class DemandMove(Move):
+    pin: DevicePair | None = None

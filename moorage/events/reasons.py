@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from enum import StrEnum
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 
 
 class Invalid(StrEnum):
@@ -30,7 +30,7 @@ class Invalid(StrEnum):
 
 
 class Rejected(StrEnum):
-    """The arrival is valid, but does not fit."""
+    """The event is valid, but cannot be done as things stand."""
 
     NORMAL_POWER = "normal_power"
     FAILOVER_POWER = "failover_power"
@@ -46,6 +46,15 @@ class Rejected(StrEnum):
     ATOMIC_BATCH = "atomic_batch"
     REPEATED_BATCH = "repeated_batch"
     NOT_IN_PLAN = "not_in_plan"
+    QUOTA = "quota"
+    IN_USE = "in_use"
+
+
+class Warned(StrEnum):
+    """The event was answered as usual, but its producer is probably at fault."""
+
+    STRAY_TIME = "stray_time"
+    KEY_REUSED = "key_reused"
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,8 +68,13 @@ class Reason:
     def to_dict(self) -> dict[str, Any]:
         return {"code": str(self.code), "message": self.message, **self.details}
 
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Self:
+        details = dict(fields)
+        return cls(details.pop("code"), details.pop("message"), details)
 
-def reason(code: Invalid | Rejected, message: str, **details: Any) -> Reason:
+
+def reason(code: Invalid | Rejected | Warned, message: str, **details: Any) -> Reason:
     return Reason(code, message, details)
 
 

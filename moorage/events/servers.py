@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration
+from moorage.events.control import Move, Resize, Update
 from moorage.events.fields import Amount, Many, Name, Positive, wire
 
 
@@ -25,4 +26,19 @@ class ServersPool(Declaration):
 class App(Arrival):
     type: Literal["app"]
     size: Amount
+    pin: Replicas | None = None
+
+
+@wire
+class ServersUpdate(Update):
+    pass
+
+
+@wire
+class AppResize(Resize):
+    size: Amount
+
+
+@wire
+class AppMove(Move):
     pin: Replicas | None = None

@@ -8,7 +8,18 @@ from typing_extensions import is_typeddict
 
 from moorage.events import limits
 from moorage.events.base import Event
-from moorage.events.control import Configure, Drain, Extend, Observe, Release
+from moorage.events.control import (
+    Configure,
+    Delete,
+    Drain,
+    Extend,
+    Move,
+    Observe,
+    Release,
+    Remove,
+    Resize,
+    Update,
+)
 from moorage.events.fields import Flag, Many, Name, wire
 from moorage.events.hall import HallPool, Racks
 from moorage.events.hosts import Forecast, HostsPool, Vm
@@ -35,10 +46,10 @@ class Batch(Event):
 
     @model_validator(mode="before")
     @classmethod
-    def _lend_pool_to_items(cls, batch: Any) -> Any:
+    def _lend_to_items(cls, batch: Any) -> Any:
         if not isinstance(batch, dict) or not isinstance(batch.get("items"), list):
             return batch
-        shared = {"pool": batch.get("pool")}
+        shared = {name: batch[name] for name in ("pool", "time", "stamped") if name in batch}
         items = [shared | item if isinstance(item, dict) else item for item in batch["items"]]
         return batch | {"items": items}
 
@@ -52,7 +63,20 @@ class Batch(Event):
 
 
 AnyEvent = Annotated[
-    AnyDeclaration | AnyArrival | Batch | Release | Observe | Forecast | Drain | Extend | Configure,
+    AnyDeclaration
+    | AnyArrival
+    | Batch
+    | Release
+    | Observe
+    | Resize
+    | Move
+    | Forecast
+    | Drain
+    | Extend
+    | Update
+    | Remove
+    | Configure
+    | Delete,
     Field(discriminator="type"),
 ]
 

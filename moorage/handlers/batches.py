@@ -3,36 +3,29 @@
 import hashlib
 from collections import Counter
 
-from moorage.events import limits
 from moorage.events.base import Arrival
 from moorage.events.decision import Decision
 from moorage.events.encoding import encode
 from moorage.events.reasons import Invalid, InvalidEvent, Rejected, reason
 from moorage.events.union import Batch
-from moorage.handlers.arrivals import (
-    arrival_changes,
-    check_duplicate,
-    choose_placement,
-    placed,
-    refused,
-)
+from moorage.handlers.answers import check_size, refused
+from moorage.handlers.arrivals import arrival_changes, validate_arrival
+from moorage.handlers.history import PastBatch
+from moorage.handlers.placing import place_jointly, take_pin
 from moorage.handlers.pool import Pool
-from moorage.state.changes import Change, Place, RememberBatch
-
-# Room for the offset and the batch's `meta`, which the engine adds later.
-_MAX_BATCH_BYTES = limits.MAX_DECISION_BYTES - 2 * limits.MAX_META_BYTES
+from moorage.handlers.repeats import NOT_PLACED_AGAIN, check_key
+from moorage.state.changes import Change, Place, RememberBatch, RememberKey
 
 
 def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
-    for item_id, count in Counter(item.id for item in batch.items).most_common(1):
-        if count > 1:
-            message = f"items: {count} of them have the id {item_id!r}"
-            raise InvalidEvent(Invalid.CONFLICT, message, field="items")
-    answers = {item.id: answer for item in batch.items if (answer := _check_item(pool, item))}
+    _require_distinct("id", [item.id for item in batch.items])
+    _require_distinct("key", [each.key for each in (batch, *batch.items) if each.key is not None])
+    checked = ((item.id, _check_item(pool, batch, item)) for item in batch.items)
+    answers = {item_id: answer for item_id, answer in checked if answer}
     fresh: list[Arrival] = [item for item in batch.items if item.id not in answers]
-    repeated = batch.id in pool.history.batches
+    repeated = _is_repeat(pool, batch, answers)
     if repeated:
-        answers |= _answer_repeat(pool, batch, fresh, answers)
+        answers |= {item.id: refused(item, NOT_PLACED_AGAIN) for item in fresh}
     else:
         pool.ledger.validate_batch(fresh)
         with pool.transaction.trial(now_s):
@@ -45,61 +38,67 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
     decision = Decision(
         batch.pool, batch.type, batch.id, "duplicate" if repeated else "applied", items=items
     )
-    if len(decision.to_json()) > _MAX_BATCH_BYTES:
-        message = f"items: their decisions exceed {limits.MAX_DECISION_BYTES} bytes; send fewer"
-        raise InvalidEvent(Invalid.TOO_LARGE, message, field="items")
-    return decision
+    return check_size(decision, "items", "send fewer")
 
 
-def _check_item(pool: Pool, item: Arrival) -> Decision | None:
+def _require_distinct(field: str, names: list[str]) -> None:
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
+            message = f"items: {count} of them have the {field} {name!r}"
+            raise InvalidEvent(Invalid.CONFLICT, message, field="items")
+
+
+def _check_item(pool: Pool, batch: Batch, item: Arrival) -> Decision | None:
+    keyed = batch.key is not None or item.key is not None
     try:
-        return check_duplicate(pool, item)
+        return check_key(pool, item) or validate_arrival(pool, item, keyed=keyed)
     except InvalidEvent as invalid:
         return refused(item, invalid.reason)
 
 
+def _is_repeat(pool: Pool, batch: Batch, answers: dict[str, Decision]) -> bool:
+    """A batch's id is free again, as an arrival's is, once all that it placed is released."""
+    past = pool.history.batches.get(batch.id)
+    if past is None:
+        return False
+    codes = {answer.reason.code for answer in answers.values() if answer.reason}
+    if past.digest == _digest(batch) and Invalid.CONFLICT not in codes:
+        return batch.key is None and any(each.status == "duplicate" for each in answers.values())
+    if _holds_anything(pool, past):
+        message = f"id: batch {batch.id!r} was already decided, with other content"
+        raise InvalidEvent(Invalid.CONFLICT, message, field="id")
+    return False
+
+
+def _holds_anything(pool: Pool, past: PastBatch) -> bool:
+    if past.numbers is None:
+        return True
+    start, stop = past.numbers
+    since = pool.ledger.newest(pool.ledger.next_number - start)
+    return any(start <= allocation.number < stop for allocation in since)
+
+
 def _place_all(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
-    """Pins first, then the policy's joint plan, then one by one whatever is left."""
+    """Pins go first."""
     answers: dict[str, Decision] = {}
-
-    def take(arrival: Arrival, answer: Decision) -> None:
-        answers[arrival.id] = answer
-        if answer.placement is not None:
-            pool.transaction.apply(Place(arrival, answer.placement))
-
     for arrival in arrivals:
         if arrival.pin is not None:
-            take(arrival, choose_placement(pool, arrival, now_s))
+            answers[arrival.id] = take_pin(pool, arrival, arrival.pin)
+            if answers[arrival.id].status == "placed":
+                pool.transaction.apply(Place(arrival, arrival.pin))
     unpinned = [arrival for arrival in arrivals if arrival.pin is None]
-    for arrival, placement in pool.runner.plan(unpinned, now_s) if unpinned else ():
-        if pool.runner.verified(arrival, placement) is not None:
-            take(arrival, placed(arrival, placement, pool.runner.name))
-    for arrival in unpinned:
-        if arrival.id not in answers:
-            take(arrival, choose_placement(pool, arrival, now_s))
-    return answers
+    return answers | place_jointly(pool, unpinned, now_s, Place, pool.transaction.check_quota)
 
 
 def _withdraw_unless_whole(
     fresh: list[Arrival], answers: dict[str, Decision]
 ) -> dict[str, Decision]:
-    blocker = next((answer for answer in answers.values() if answer.placement is None), None)
-    if blocker is None:
+    unplaced = (each for each in answers.values() if each.status in ("rejected", "invalid"))
+    if (blocker := next(unplaced, None)) is None:
         return {}
     message = f"the batch is atomic, and {blocker.id!r} is {blocker.status}"
     why = reason(Rejected.ATOMIC_BATCH, message, blocked_by=blocker.id)
     return {item.id: refused(item, why) for item in fresh if answers[item.id].status == "placed"}
-
-
-def _answer_repeat(
-    pool: Pool, batch: Batch, fresh: list[Arrival], answers: dict[str, Decision]
-) -> dict[str, Decision]:
-    codes = {answer.reason.code for answer in answers.values() if answer.reason}
-    if pool.history.batches[batch.id] != _digest(batch) or Invalid.CONFLICT in codes:
-        message = f"id: batch {batch.id!r} was already decided, with other content"
-        raise InvalidEvent(Invalid.CONFLICT, message, field="id")
-    why = reason(Rejected.REPEATED_BATCH, "a repeated batch places nothing; give it a new id")
-    return {item.id: refused(item, why) for item in fresh}
 
 
 def _digest(batch: Batch) -> str:
@@ -108,13 +107,18 @@ def _digest(batch: Batch) -> str:
 
 def batch_changes(pool: Pool, batch: Batch, decision: Decision) -> list[Change]:
     answers = list(zip(batch.items, decision.items or (), strict=True))
-    changes: list[Change] = []
+    placed = [(item, answer) for item, answer in answers if answer.status == "placed"]
+    # What is forced comes after what had to fit, so that recovery can check that again.
     # Rejections come last, because each was judged against the whole batch.
-    for status in ("placed", "rejected"):
-        for item, answer in answers:
-            if answer.status == status:
-                changes += arrival_changes(pool, item, answer)
+    placed.sort(key=lambda pair: bool(pair[0].force))
+    rejected = [(item, answer) for item, answer in answers if answer.status == "rejected"]
+    changes = [change for pair in placed + rejected for change in arrival_changes(pool, *pair)]
+    changes += [
+        RememberKey(item)
+        for item, answer in answers
+        if item.key is not None and answer.status in ("placed", "duplicate")
+    ]
     # A batch that placed nothing may be tried again, like a rejected arrival.
-    if any(answer.status == "placed" for _, answer in answers):
-        changes.append(RememberBatch(batch.id, _digest(batch)))
+    if placed:
+        changes.append(RememberBatch(batch.id, _digest(batch), len(placed)))
     return changes

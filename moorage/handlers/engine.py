@@ -5,15 +5,16 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self, cast
 
 from moorage.events import limits
-from moorage.events.base import Declaration, Event, KindSpecific, Placement
-from moorage.events.control import Configure
+from moorage.events.base import Event, KindSpecific, Placement
 from moorage.events.decision import Decision
 from moorage.events.parsing import Record, parse_event, peek
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason
+from moorage.events.union import Batch
 from moorage.handlers.pool import Pool, PoolStatus
-from moorage.handlers.registry import AUTO, Registry
+from moorage.handlers.registry import AUTO, Registry, RegistryEvent
+from moorage.handlers.repeats import check_key
 from moorage.handlers.routes import ROUTES, Route
-from moorage.state.changes import Advance, Change
+from moorage.state.changes import Advance, Change, RememberKey, SeeTime
 from moorage.state.errors import UNCOVERABLE, RecoveryError
 from moorage.state.ledger import copy_placement
 from moorage.state.snapshot import Image, decode_snapshot, encode_snapshot
@@ -56,7 +57,7 @@ class Engine:
         if pool is not None:
             pool.transaction.commit(changes)
         elif parsed is not None:
-            self.registry.apply(cast(Declaration | Configure, parsed), decision)
+            self.registry.apply(cast(RegistryEvent, parsed), decision)
         decision.offset = offset = self.next_offset if offset is None else offset
         self.next_offset = offset + 1
         return decision
@@ -70,7 +71,7 @@ class Engine:
 
         Raises `RecoveryError` if it does not suit the state, and the engine is then unusable.
         """
-        if decision.status not in ("invalid", "duplicate"):
+        if decision.status != "invalid":
             try:
                 self._recover(event, decision, timestamp)
             except MemoryError:
@@ -108,6 +109,8 @@ class Engine:
         pools = [Pool.restore(pool, self.registry.on_error) for pool in image.pools]
         self._pools.clear()
         self._pools.update((pool.name, pool) for pool in pools)
+        self.registry.deletions.clear()
+        self.registry.deletions.update(((pool, key), None) for pool, key in image.deletions)
         self.next_offset = image.next_offset
         return self
 
@@ -116,19 +119,16 @@ class Engine:
             event = parse_event(record)
             route = ROUTES.get(type(event))
             if route is None:
-                decision = self.registry.decide(cast(Declaration | Configure, event))
+                decision = self.registry.decide(cast(RegistryEvent, event))
                 decision.meta = event.meta
-                return decision, event if decision.status == "applied" else None, None, ()
+                return decision, event, None, ()
             if (pool := self._pools.get(event.pool)) is None:
                 raise self.registry.unknown(event.pool)
             if isinstance(event, KindSpecific):
                 event = pool.kind.parse(event, record)
-            now_s = _clock(pool, event, timestamp)
-            if now_s - pool.ledger.now_s > limits.MAX_LEAP_S and route.moves_clock:
-                _check_leap(pool.ledger.now_s, now_s)
-            decision = route.decide(pool, event, now_s)
+            decision, changes = _decide_in(pool, route, event, timestamp)
             decision.meta = event.meta
-            return decision, event, pool, _changes(route, pool, event, decision, now_s)
+            return decision, event, pool, changes
         except InvalidEvent as invalid:
             return _invalid(record, invalid.reason), None, None, ()
         except UNCOVERABLE:
@@ -144,44 +144,74 @@ class Engine:
         if subject != (decision.pool, decision.type, decision.id):
             raise RecoveryError(f"it does not answer the event, which is about {subject}")
         if (route := ROUTES.get(type(event))) is None:
-            self.registry.apply(cast(Declaration | Configure, event), decision)
+            self.registry.apply(cast(RegistryEvent, event), decision)
             return
         pool = self._pools[event.pool]
         if isinstance(event, KindSpecific):
             event = pool.kind.parse(event, record)
-        now_s = _clock(pool, event, timestamp)
-        pool.transaction.recover(_changes(route, pool, event, decision, now_s))
+        if event.key is not None and event.key in pool.history.keys:
+            return
+        tick = _tick(route, pool, event, timestamp)
+        pool.transaction.recover(_changes(route, pool, event, decision, tick))
+
+
+def _decide_in(
+    pool: Pool, route: Route, event: Event, timestamp: float | None
+) -> tuple[Decision, Sequence[Change]]:
+    if event.key is not None and (repeat := check_key(pool, event)):
+        return repeat, ()
+    tick, now_s, doubt = _tick(route, pool, event, timestamp), pool.ledger.now_s, None
+    if type(tick) is Advance:
+        now_s = tick.now_s
+    elif type(tick) is SeeTime and not (doubt := pool.clock.judge(tick.time_s)):
+        now_s = max(now_s, tick.time_s)
+    decision = route.decide(pool, event, now_s)
+    if doubt and decision.status not in ("invalid", "duplicate"):
+        decision.warning = doubt
+    return decision, _changes(route, pool, event, decision, tick)
+
+
+def _tick(
+    route: Route, pool: Pool, event: Event, timestamp: float | None
+) -> Advance | SeeTime | None:
+    """What the event's time does to the pool's clock, if the event takes effect."""
+    if not route.moves_clock and not getattr(event, "evacuate", False):
+        return None
+    if (time_s := event.time) is None:
+        if timestamp is None or not 0 <= timestamp <= limits.MAX_TIME_S:
+            return None
+        time_s = float(timestamp)
+    gap_s = time_s - pool.ledger.now_s
+    if abs(gap_s) > pool.clock.calm_s:
+        return SeeTime(time_s)
+    return Advance(time_s) if gap_s > 0 else None
 
 
 def _changes(
-    route: Route, pool: Pool, event: Event, decision: Decision, now_s: float
+    route: Route, pool: Pool, event: Event, decision: Decision, tick: Change | None
 ) -> Sequence[Change]:
-    if decision.status in ("invalid", "duplicate"):
+    if decision.status == "invalid":
         return ()
-    changes = route.changes(pool, event, decision)
-    if now_s > pool.ledger.now_s and route.moves_clock:
-        changes.insert(0, Advance(now_s))
+    changes: list[Change] = []
+    if decision.status != "duplicate":
+        changes = route.changes(pool, event, decision)
+        if tick is not None:
+            changes.insert(0, tick)
+    if event.key is not None and _is_final(event, decision):
+        changes.append(RememberKey(event))
     return changes
 
 
-def _clock(pool: Pool, event: Event, timestamp: float | None) -> float:
-    now_s, time_s = pool.ledger.now_s, event.time
-    if time_s is None:
-        if timestamp is None or not timestamp <= limits.MAX_TIME_S:
-            return now_s
-        time_s = float(timestamp)
-    return time_s if time_s > now_s else now_s
-
-
-def _check_leap(from_s: float, to_s: float) -> None:
-    if from_s >= limits.CALENDAR_FROM_S:
-        message = f"time: {to_s:.0f} is over 20 years ahead of the pool's clock, at {from_s:.0f}"
-        raise InvalidEvent(Invalid.BAD_VALUE, message, field="time")
+def _is_final(event: Event, decision: Decision) -> bool:
+    """What was rejected may be tried again under the same key."""
+    answers = (decision.items or ()) if isinstance(event, Batch) else (decision,)
+    statuses = {answer.status for answer in answers}
+    return "placed" in statuses or statuses <= {"applied", "duplicate"}
 
 
 def _invalid(record: Record, why: Reason) -> Decision:
-    pool, event_type, event_id, meta = peek(record)
-    return Decision(pool, event_type, event_id, "invalid", reason=why, meta=meta)
+    pool, event_type, event_id, meta, target = peek(record)
+    return Decision(pool, event_type, event_id, "invalid", reason=why, meta=meta, target=target)
 
 
 # For the rest of Moorage, and not part of the public surface.
@@ -194,4 +224,5 @@ def internal_error(record: Record, error: Exception) -> Decision:
 
 def capture(engine: Engine) -> Image:
     """The quick half of a snapshot. Another thread can encode it while the engine goes on."""
-    return Image(engine.next_offset, [pool.capture() for pool in engine._pools.values()])
+    pools = [pool.capture() for pool in engine._pools.values()]
+    return Image(engine.next_offset, pools, list(engine.registry.deletions))

@@ -116,6 +116,9 @@ class PolicyRunner:
     def rejected(self, arrival: Arrival) -> None:
         self._notify(self.policy.rejected, arrival)
 
+    def reallocated(self, before: AnyAllocation, after: AnyAllocation) -> None:
+        self._notify(self.policy.reallocated, before, after)
+
     def observed(self, before: AnyAllocation, after: AnyAllocation) -> None:
         self._notify(self.policy.observed, before, after)
 

@@ -1,13 +1,14 @@
-"""One pool: its ledger, policy and history, and the transaction that changes them."""
+"""One pool: its ledger, policy, clock and history, and the transaction that changes them."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any, Self, cast
 
-from moorage.events.base import Declaration, Hint
+from moorage.events.base import Declaration, Event, Hint
 from moorage.events.control import Extend
 from moorage.events.parsing import parse_event
+from moorage.handlers.clock import Clock
 from moorage.handlers.history import History
 from moorage.handlers.policy_runner import OnError, PolicyRunner, read_settings
 from moorage.handlers.transaction import Transaction
@@ -26,6 +27,7 @@ class PoolStatus(Report):
     policy: str
     live: int
     time: float
+    overloaded: int = 0  # parts
 
 
 class Pool:
@@ -36,9 +38,10 @@ class Pool:
         self.declaration = declaration
         self.kind = KINDS[declaration.kind]
         self.ledger = self.new_ledger()
-        self.history = History()
+        self.ledger.quotas.merge(declaration.quotas or {})
+        self.clock, self.history = Clock(self.ledger), History()
         self.runner = PolicyRunner(self.ledger, on_error)
-        self.transaction = Transaction(self.ledger, self.runner, self.history)
+        self.transaction = Transaction(self.ledger, self.runner, self.clock, self.history)
 
     def new_ledger(self) -> AnyLedger:
         return self.kind.solvers.ledger(self.declaration)
@@ -48,6 +51,10 @@ class Pool:
         build = partial(self.kind.solvers.policies[policy], self.ledger, parsed)
         self.runner.start(policy, settings, build)
 
+    def require_kind_takes(self, event: Event) -> None:
+        if type(event) not in self.kind.also_takes:
+            raise self.kind.refusal(self.name, repr(event.type))
+
     def status(self) -> PoolStatus:
         return PoolStatus(
             pool=self.name,
@@ -55,19 +62,24 @@ class Pool:
             policy=self.runner.name,
             live=len(self.ledger.live),
             time=self.ledger.now_s,
+            overloaded=len(self.ledger.overloaded()),
             **asdict(self.ledger.report()),
         )
 
     def capture(self) -> PoolImage:
         ledger, history = self.ledger, self.history
         return PoolImage(
-            setup=[self.declaration, *history.extensions, *ledger.hints.values()],
+            setup=[self.declaration, *ledger.hints.values()],
             live=list(ledger.allocations()),
-            released=list(history.released.values()),
+            released=[life.allocation for life in history.ended.values()],
             facts={
                 "time": ledger.now_s,
                 "drained": sorted(ledger.drained),
-                "batches": list(history.batches.items()),
+                "clock": self.clock.dump_state(),
+                "next_number": ledger.next_number,
+                "layout": ledger.dump_layout() if self.transaction.reshaped else None,
+                "quotas": dict(ledger.quotas.limits),
+                "history": history.dump_state(),
                 "ledger": ledger.dump_state(),
                 "policy": self.runner.name,
                 "settings": self.runner.settings,
@@ -80,22 +92,27 @@ class Pool:
         facts, (declaration, *setup) = image.facts, cast(list[bytes], image.setup)
         pool = cls(cast(Declaration, parse_event(declaration)), on_error)
         ledger, history = pool.ledger, pool.history
+        history.load_state(facts["history"], image.released)
+        if facts.get("layout") is not None:
+            ledger.load_layout(facts["layout"])
+            pool.transaction.reshaped = True
         for record in setup:
             event = parse_event(record)
             if isinstance(event, Hint):
                 SetHint(event).apply(ledger)
             elif isinstance(event, Extend):
-                history.extensions.append(cast(Extend, pool.kind.parse(event, record)))
-                AddParts(history.extensions[-1]).apply(ledger)
-        for number, allocation in enumerate(image.live):
-            placement = ledger.private(allocation.placement)
-            ledger.add(allocation._replace(placement=placement, number=number))
+                extension = cast(Extend, pool.kind.parse(event, record))
+                AddParts(extension).apply(ledger)
+                history.note_extension(extension)
+                pool.transaction.reshaped = True
+        for allocation in image.live:
+            ledger.add(allocation._replace(placement=ledger.private(allocation.placement)))
         for target in facts["drained"]:
             ledger.set_drained(target, True)
-        ledger.now_s = facts["time"]
+        ledger.now_s, ledger.next_number = facts["time"], facts["next_number"]
+        ledger.quotas.limits = facts["quotas"]
         ledger.load_state(facts["ledger"])
-        history.released.update((ended.arrival.id, ended) for ended in image.released)
-        history.batches.update(facts["batches"])
+        pool.clock.load_state(facts["clock"])
         pool.configure(facts["policy"], facts["settings"])
         pool.runner.load_state(facts["memory"])
         return pool

@@ -1,17 +1,25 @@
-"""The pools of one engine: how they are declared, found, and given their policies."""
+"""The pools of one engine: how they are declared, found, given their policies and deleted."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from moorage.events import limits
 from moorage.events.base import Declaration
-from moorage.events.control import Configure
+from moorage.events.control import Configure, Delete
 from moorage.events.decision import Decision, Status
-from moorage.events.reasons import Invalid, InvalidEvent, suggestion
+from moorage.events.reasons import Invalid, InvalidEvent, Rejected, reason, suggestion
+from moorage.handlers.answers import answer, refused
+from moorage.handlers.history import Latest
 from moorage.handlers.policy_runner import OnError, read_settings
 from moorage.handlers.pool import Pool
+from moorage.handlers.repeats import check_key
 from moorage.kinds import KINDS, Kind
+from moorage.state.changes import RememberKey
+from moorage.state.quotas import validate_quotas
 
 AUTO = "auto"
+
+RegistryEvent = Declaration | Configure | Delete
 
 
 class Registry:
@@ -19,6 +27,8 @@ class Registry:
         for policy in (default_policy, force_policy):
             check_policy_exists(policy or AUTO)
         self.pools: dict[str, Pool] = {}
+        # By pool and key. These outlive the pool, or a resend would delete its successor.
+        self.deletions: Latest[tuple[str, str], None] = Latest()
         self.on_error = on_error
         # Raises `InvalidEvent` for a pool that belongs to another shard.
         self.check_home: Callable[[str], None] = lambda name: None
@@ -31,8 +41,12 @@ class Registry:
         message = f"pool: {name!r} has not been declared{suggestion(name, self.pools)}"
         return InvalidEvent(Invalid.UNKNOWN_POOL, message, field="pool")
 
-    def decide(self, event: Declaration | Configure) -> Decision:
+    def decide(self, event: RegistryEvent) -> Decision:
         pool = self.pools.get(event.pool)
+        if pool is not None and (known := check_key(pool, event)):
+            return known
+        if isinstance(event, Delete):
+            return self._decide_deletion(pool, event)
         if isinstance(event, Configure):
             if pool is None:
                 raise self.unknown(event.pool)
@@ -44,22 +58,41 @@ class Registry:
         elif pool is None:
             self.check_home(event.pool)
             kind = KINDS[event.kind]
-            kind.solvers.ledger(event)  # refuses an impossible layout
+            ledger = kind.solvers.ledger(event)  # refuses an impossible layout
+            validate_quotas(event.quotas or {}, ledger.resources())
             policy, repeat = self._resolve(kind, event), False
         elif event == pool.declaration:
             policy, repeat = pool.runner.name, True
         else:
-            message = f"pool: {event.pool!r} was declared differently; use extend or configure"
+            message = f"pool: {event.pool!r} was declared differently; use update or configure"
             raise InvalidEvent(Invalid.CONFLICT, message, field="pool")
         status: Status = "duplicate" if repeat else "applied"
         return Decision(event.pool, event.type, None, status, policy=policy)
 
-    def apply(self, event: Declaration | Configure, decision: Decision) -> None:
-        # The decision names the policy, so a restart with another default changes no pool.
-        policy = decision.policy or AUTO
-        if isinstance(event, Declaration):
-            self.pools[event.pool] = self.pool_type(event, self.on_error)
-        self.pools[event.pool].configure(policy, _settings(event, policy))
+    def _decide_deletion(self, pool: Pool | None, event: Delete) -> Decision:
+        if (event.pool, event.key) in self.deletions:
+            return answer(event, "duplicate")
+        if pool is None:
+            raise self.unknown(event.pool)
+        if (held := len(pool.ledger.live)) and not event.force:
+            message = f"{event.pool!r} holds {held}; release them, or give `force`"
+            return refused(event, reason(Rejected.IN_USE, message, held=held))
+        return answer(event, "applied")
+
+    def apply(self, event: RegistryEvent, decision: Decision) -> None:
+        if isinstance(event, Delete):
+            if decision.status == "applied":
+                del self.pools[event.pool]
+                if event.key is not None:
+                    self.deletions.note((event.pool, event.key), None, limits.REMEMBERED_KEYS)
+            return
+        if decision.status == "applied":
+            # The decision names the policy, so a restart with another default changes no pool.
+            policy = decision.policy or AUTO
+            if isinstance(event, Declaration):
+                self.pools[event.pool] = self.pool_type(event, self.on_error)
+            self.pools[event.pool].configure(policy, _settings(event, policy))
+        self.pools[event.pool].transaction.apply(RememberKey(event))
 
     def _resolve(self, kind: Kind, event: Declaration | Configure) -> str:
         if event.policy is not None or event.settings:

@@ -60,11 +60,14 @@ class Policy(ABC, Generic[L, A, P]):
     def released(self, allocation: Allocation[A, P]) -> None:
         """Hook, for learning: a placement ended at `ledger.now_s`. It follows `removed`."""
 
+    def reallocated(self, before: Allocation[A, P], after: Allocation[A, P]) -> None:
+        """Hook, for learning: a placement was moved or resized. It follows `added`."""
+
     def observed(self, before: Allocation[A, P], after: Allocation[A, P]) -> None:
         """Hook: the real size of a placement became known."""
 
     def changed(self, change: PoolChange) -> None:
-        """Hook: the pool was drained, undrained or extended, or got a hint."""
+        """Hook: parts were added, updated, removed, drained or undrained; or a hint came."""
 
     def dump_state(self) -> Any:
         """A JSON copy of what the policy has learnt. It is stored in snapshots."""

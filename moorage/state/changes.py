@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 
-from moorage.events.base import Arrival, Hint, Placement
-from moorage.events.control import Extend, Observation
-from moorage.state.ledger import AnyLedger
+from moorage.events.base import Arrival, Event, Hint, Placement
+from moorage.events.control import Extend, Observation, Update
+from moorage.state.ledger import AnyAllocation, AnyLedger
 
 
 @dataclass(slots=True)
 class Advance:
     now_s: float
+
+
+@dataclass(slots=True)
+class SeeTime:
+    """A time that the clock cannot simply advance to. See `Clock`."""
+
+    time_s: float
 
 
 @dataclass(slots=True)
@@ -20,14 +27,32 @@ class Place:
 
 @dataclass(slots=True)
 class Reject:
-    """Takes no room, but policies learn from it and some objectives stop at it."""
+    """Takes no room, but policies learn from it."""
 
     arrival: Arrival
+    pool_is_full: bool  # for this arrival; some objectives stop there
 
 
 @dataclass(slots=True)
 class Free:
     id: str
+    explicit_time: float | None = None
+
+
+@dataclass(slots=True)
+class Lift:
+    """Takes an allocation off its parts, for a `Reallocate` that follows."""
+
+    id: str
+
+
+@dataclass(slots=True)
+class Reallocate:
+    """Puts a lifted allocation back, moved or resized. Its life goes on."""
+
+    before: AnyAllocation
+    after: AnyAllocation
+    in_place: bool = False  # and so perhaps on parts that are drained or overloaded
 
 
 @dataclass(slots=True)
@@ -40,6 +65,12 @@ class SetObserved:
 class RememberBatch:
     id: str
     digest: str
+    placed: int
+
+
+@dataclass(slots=True)
+class RememberKey:
+    event: Event
 
 
 @dataclass(slots=True)
@@ -60,6 +91,30 @@ class AddParts:
 
 
 @dataclass(slots=True)
+class UpdateParts:
+    update: Update
+
+    def apply(self, ledger: AnyLedger) -> None:
+        ledger.update(self.update)
+
+
+@dataclass(slots=True)
+class RemovePart:
+    target: str
+
+    def apply(self, ledger: AnyLedger) -> None:
+        ledger.remove_part(self.target)
+
+
+@dataclass(slots=True)
+class SetQuotas:
+    update: Update
+
+    def apply(self, ledger: AnyLedger) -> None:
+        ledger.quotas.merge(self.update.quotas or {})
+
+
+@dataclass(slots=True)
 class SetHint:
     hint: Hint
 
@@ -67,6 +122,19 @@ class SetHint:
         ledger.hints[self.hint.type] = self.hint
 
 
-# Changes to the pool itself, as against what it holds.
-PoolChange = SetDrained | AddParts | SetHint
-Change = Advance | Place | Reject | Free | SetObserved | RememberBatch | PoolChange
+LayoutChange = AddParts | UpdateParts | RemovePart
+# Changes to the pool itself, as against what it holds. Only `SetDrained` is ever made in a trial.
+PoolChange = LayoutChange | SetDrained | SetQuotas | SetHint
+Change = (
+    Advance
+    | SeeTime
+    | Place
+    | Reject
+    | Free
+    | Lift
+    | Reallocate
+    | SetObserved
+    | RememberBatch
+    | RememberKey
+    | PoolChange
+)

@@ -1,9 +1,9 @@
 """What every pool kind's ledger offers. Policies propose placements; ledgers verify them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from operator import attrgetter
@@ -12,13 +12,15 @@ from typing import Any, Generic, NamedTuple, Protocol, cast
 from typing_extensions import TypeVar
 
 from moorage.events.base import Arrival, Hint, Placement
-from moorage.events.control import Extend, Observation
-from moorage.events.reasons import Reason
+from moorage.events.control import Extend, Observation, Update
+from moorage.events.reasons import Invalid, Reason
 from moorage.state.errors import LedgerDamaged
+from moorage.state.quotas import Quotas
 
 A = TypeVar("A", bound=Arrival)
 P = TypeVar("P", bound=Placement)
 X = TypeVar("X", bound=Extend, default=Any)
+U = TypeVar("U", bound=Update, default=Any)
 
 Undo = Callable[[], object]
 
@@ -31,6 +33,7 @@ class Allocation(NamedTuple, Generic[A, P]):
     since_s: float
     observed: Observation | None = None
     number: int = 0  # counts the pool's placements, so it orders them by arrival
+    original: A | None = None  # the arrival as it came, once it has been resized
 
 
 class Listener(Protocol[A, P]):
@@ -53,16 +56,20 @@ class Report:
     headroom: float  # what is left, in a unit that the kind documents
 
 
-class Ledger(ABC, Generic[A, P, X]):
+class Ledger(ABC, Generic[A, P, X, U]):
     """The placements of one pool. A subclass is built from its kind's declaration.
 
-    All that a subclass keeps must follow, exactly, from the declaration, the extensions, `live`,
-    `drained` and `dump_state()`. A snapshot stores only those, and a trial undoes only those.
+    All that a subclass keeps must follow, exactly, from the declaration, `dump_layout()`, `live`,
+    `drained` and `dump_state()`. A snapshot stores only those, and a trial undoes only the last
+    three.
     """
 
     def __init__(self) -> None:
         self.live: dict[str, Allocation[A, P]] = {}  # in no order: see `allocations`
         self.drained: set[str] = set()
+        # Drained in a trial, for what is leaving them. No rejection blames one of these.
+        self.set_aside: set[str] = set()
+        self.quotas = Quotas()
         self.hints: dict[str, Hint] = {}  # the latest of each type
         self.now_s = 0.0
         self.next_number = 0
@@ -83,9 +90,15 @@ class Ledger(ABC, Generic[A, P, X]):
     def validate_extension(self, extension: X) -> None:
         """Raise `InvalidEvent` if the pool cannot grow in this way."""
 
+    def validate_update(self, update: U) -> None:
+        """Raise `InvalidEvent` if the pool cannot change in this way. Load is no obstacle."""
+
     @abstractmethod
     def check(self, arrival: A, placement: P) -> Reason | None:
-        """Why this placement cannot be made now, or None if it can."""
+        """Why this placement cannot be made now, or None if it can.
+
+        A reason that makes it invalid comes before any other, because `force` overrules those.
+        """
 
     @abstractmethod
     def find(self, arrival: A) -> P | Reason:
@@ -93,7 +106,63 @@ class Ledger(ABC, Generic[A, P, X]):
 
     @abstractmethod
     def has_target(self, name: str) -> bool:
-        """Whether `drain` can name this part of the pool."""
+        """Whether `drain` and `remove` can name this part of the pool."""
+
+    @abstractmethod
+    def parts(self, arrival: A, placement: P) -> Collection[str]:
+        """Every part that the placement puts load on, each once and in a fixed order."""
+
+    def allocations_on(self, target: str) -> list[Allocation[A, P]]:
+        """What a part holds, in order of arrival."""
+        return [each for each in self.allocations() if target in self.parts(*each[:2])]
+
+    def overloaded(self) -> Collection[str]:
+        """The parts that are beyond a limit. `check` lets nothing onto them."""
+        return ()
+
+    def updated_parts(self, update: U) -> Collection[str] | None:
+        """The parts whose limits an update sets, or None for all."""
+        return None
+
+    @abstractmethod
+    def resources(self) -> Collection[str]:
+        """What a quota can limit."""
+
+    @abstractmethod
+    def usage(self, arrival: A) -> Mapping[str, int]:
+        """What the arrival takes of each of `resources`, in fixed point."""
+
+    def size(self, arrival: A) -> float:
+        """Orders arrivals by how hard they are to place."""
+        return max(self.usage(arrival).values(), default=0)
+
+    def grows(self, before: A, after: A) -> bool:
+        """Whether a resize asks for more of anything."""
+        old = self.usage(before)
+        return any(amount > old.get(name, 0) for name, amount in self.usage(after).items())
+
+    def fit_in_place(self, before: Allocation[A, P], resized: A) -> P | Reason:
+        """Where it stands at its new size without moving, asked while it is off the ledger."""
+        refusal = self.check(resized, before.placement)
+        if refusal and (isinstance(refusal.code, Invalid) or self.grows(before.arrival, resized)):
+            return refusal
+        return before.placement
+
+    def request(self, allocation: Allocation[A, P]) -> A:
+        """What to ask a policy for in order to place it again, with all that is known by now."""
+        return replace(allocation.arrival, pin=None, force=None)
+
+    def ways_out(self, allocation: Allocation[A, P]) -> Iterator[tuple[A, Collection[str]]]:
+        """For a move: requests, best first, each with parts to keep off. None fits where it is."""
+        request, parts = self.request(allocation), self.parts(*allocation[:2])
+        if parts:
+            yield request, parts
+        if len(parts) > 1:
+            yield from ((request, (part,)) for part in parts)
+
+    def moved(self, allocation: Allocation[A, P], placement: P) -> Allocation[A, P]:
+        """The allocation in another place, less whatever was true of the old one alone."""
+        return allocation._replace(placement=placement)
 
     @abstractmethod
     def report(self) -> Report:
@@ -126,6 +195,13 @@ class Ledger(ABC, Generic[A, P, X]):
     def advance(self, now_s: float) -> None:
         self.now_s = now_s
 
+    def rates(self) -> Sequence[float]:
+        """How fast each total that grows with time is growing."""
+        return ()
+
+    def charge(self, rates: Sequence[float], seconds: float) -> None:
+        """Add time at earlier `rates` to those totals, or take it back."""
+
     def place(
         self, arrival: A, placement: P, listener: Listener[A, P] | None = None
     ) -> Allocation[A, P]:
@@ -144,6 +220,8 @@ class Ledger(ABC, Generic[A, P, X]):
         self.live[allocation.arrival.id] = allocation
         try:
             self._shift(allocation, 1)
+            if (owner := allocation.arrival.owner) is not None:
+                self.quotas.shift(owner, self.usage(allocation.arrival), 1)
         except Exception as error:
             raise _damaged(error) from error
         if listener is not None:
@@ -155,6 +233,8 @@ class Ledger(ABC, Generic[A, P, X]):
             self._undo_log.append(partial(self.add, allocation, listener))
         try:
             self._shift(allocation, -1)
+            if (owner := allocation.arrival.owner) is not None:
+                self.quotas.shift(owner, self.usage(allocation.arrival), -1)
         except Exception as error:
             raise _damaged(error) from error
         if listener is not None:
@@ -179,11 +259,27 @@ class Ledger(ABC, Generic[A, P, X]):
     def extend(self, extension: X) -> None:
         """Add the parts that the event lists."""
 
+    def update(self, update: U) -> Undo:
+        """Change all but the quotas. Returns what puts the ledger back exactly as it was."""
+        raise NotImplementedError
+
+    def remove_part(self, target: str) -> None:
+        """Take away a part that holds nothing and is not drained. It may be the last."""
+        raise NotImplementedError
+
     @abstractmethod
     def _shift(self, allocation: Allocation[A, P], sign: int) -> None:
         """Put the allocation's load on its parts, or with a sign of -1 take it off."""
 
     # History.
+
+    def dump_layout(self) -> Any:
+        """A JSON copy of the parts and limits, once they differ from the declaration's. Stored."""
+        raise NotImplementedError
+
+    def load_layout(self, layout: Any) -> None:
+        """Take a `dump_layout()` in place of the declaration's. The ledger is new and empty."""
+        raise NotImplementedError
 
     def dump_state(self) -> Any:
         """A small JSON copy of what `live` cannot tell, such as running totals. It is stored."""

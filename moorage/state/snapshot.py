@@ -8,7 +8,8 @@ placements rather than any ledger's insides, so those are free to change between
 import hashlib
 import io
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, cast
 
 import zstandard
@@ -23,12 +24,12 @@ from moorage.events.union import AnyArrival
 from moorage.state.errors import RecoveryError
 from moorage.state.ledger import Allocation, AnyAllocation
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = "moorage-snapshot"
 # Small enough that a thread which encodes a snapshot lets others run every millisecond or two.
 _CHUNK_PLACEMENTS = 500
 _CHUNK: TypeAdapter[Any] = TypeAdapter(
-    list[tuple[AnyArrival, dict[str, Any], float, Observation | None]]
+    list[tuple[AnyArrival, dict[str, Any], float, Observation | None, int, AnyArrival | None]]
 )
 
 
@@ -45,17 +46,18 @@ class NewerFormatError(RecoveryError):
 class PoolImage:
     """A pool at one moment. It shares nothing that changes, so any thread may encode it."""
 
-    # The declaration, then extensions and hints. They are read back as records.
+    # The declaration, then hints; in format 1, extensions too. They are read back as records.
     setup: Sequence[Event] | Sequence[bytes]
     live: Sequence[AnyAllocation]
     released: Sequence[AnyAllocation]
-    facts: dict[str, Any]  # plain JSON: clock, drains, policy, memories
+    facts: dict[str, Any]  # plain JSON: clock, layout, drains, policy, memories
 
 
 @dataclass(frozen=True, slots=True)
 class Image:
     next_offset: int
     pools: Sequence[PoolImage]
+    deletions: Sequence[Sequence[str]] = ()  # the pool and key of each
 
 
 def encode_snapshot(image: Image) -> bytes:
@@ -67,28 +69,32 @@ def encode_snapshot(image: Image) -> bytes:
 
 
 def _lines(image: Image) -> Iterator[bytes]:
-    yield encode({"next_offset": image.next_offset, "pools": len(image.pools)})
+    yield encode(
+        {"next_offset": image.next_offset, "pools": len(image.pools), "deletions": image.deletions}
+    )
     for pool in image.pools:
         counts = {"setup": len(pool.setup), "live": len(pool.live), "released": len(pool.released)}
         yield encode({"counts": counts, "facts": pool.facts})
         yield from map(dump_event, cast(Sequence[Event], pool.setup))
         for placements in (pool.live, pool.released):
             for start in range(0, len(placements), _CHUNK_PLACEMENTS):
-                chunk = [each[:4] for each in placements[start : start + _CHUNK_PLACEMENTS]]
+                chunk = placements[start : start + _CHUNK_PLACEMENTS]
                 yield _CHUNK.dump_json(chunk, by_alias=True, exclude_none=True)
 
 
 def decode_snapshot(snapshot: bytes) -> Image:
-    body = _verified_body(snapshot)
+    version, body = _verified_body(snapshot)
+    read_pool = _read_pool if version > 1 else _read_pool_of_format_1
     lines = io.BufferedReader(zstandard.ZstdDecompressor().stream_reader(body))
     try:
         top = from_json(next(lines))
-        return Image(top["next_offset"], [_read_pool(lines) for _ in range(top["pools"])])
+        pools = [read_pool(lines) for _ in range(top["pools"])]
+        return Image(top["next_offset"], pools, top.get("deletions", ()))
     except (KeyError, StopIteration, ValueError, zstandard.ZstdError) as error:
         raise RecoveryError(f"the snapshot cannot be read: {error!r}") from error
 
 
-def _verified_body(snapshot: bytes) -> bytes:
+def _verified_body(snapshot: bytes) -> tuple[int, bytes]:
     first_line, _, body = snapshot.partition(b"\n")
     try:
         header = from_json(first_line)
@@ -101,22 +107,46 @@ def _verified_body(snapshot: bytes) -> bytes:
         raise NewerFormatError("the snapshot", version, FORMAT)
     if hashlib.sha256(body).hexdigest() != header.get("sha256"):
         raise RecoveryError("the snapshot is truncated or corrupt: its checksum does not match")
-    return body
+    return version, body
 
 
-def _read_pool(lines: Iterator[bytes]) -> PoolImage:
+def _read_pool(lines: Iterator[bytes], chunk: TypeAdapter[Any] = _CHUNK) -> PoolImage:
+    def placements(count: int) -> list[AnyAllocation]:
+        read: list[AnyAllocation] = []
+        while len(read) < count:
+            read += (Allocation(*fields) for fields in chunk.validate_json(next(lines)))
+        return read
+
     heading = from_json(next(lines))
     counts = heading["counts"]
     return PoolImage(
         setup=[next(lines) for _ in range(counts["setup"])],
-        live=_read_placements(lines, counts["live"]),
-        released=_read_placements(lines, counts["released"]),
+        live=placements(counts["live"]),
+        released=placements(counts["released"]),
         facts=heading["facts"],
     )
 
 
-def _read_placements(lines: Iterator[bytes], count: int) -> list[AnyAllocation]:
-    placements: list[AnyAllocation] = []
-    while len(placements) < count:
-        placements += (Allocation(*fields) for fields in _CHUNK.validate_json(next(lines)))
-    return placements
+@cache
+def _chunk_of_format_1() -> TypeAdapter[Any]:
+    return TypeAdapter(list[tuple[AnyArrival, dict[str, Any], float, Observation | None]])
+
+
+def _read_pool_of_format_1(lines: Iterator[bytes]) -> PoolImage:
+    """Placements had no numbers, and a pool kept no keys, quotas or times of release."""
+    pool = _read_pool(lines, _chunk_of_format_1())
+    history = {
+        "release_times": [None] * len(pool.released),
+        "batches": [[name, digest, None] for name, digest in pool.facts["batches"]],
+        "keys": [],
+        "extensions": [],
+    }
+    clock = {"started": pool.facts["time"] > 0}
+    added = {"history": history, "clock": clock, "quotas": {}, "next_number": len(pool.live)}
+    released = enumerate(pool.released, -len(pool.released))
+    return replace(
+        pool,
+        live=[each._replace(number=number) for number, each in enumerate(pool.live)],
+        released=[each._replace(number=number) for number, each in released],
+        facts=pool.facts | added,
+    )

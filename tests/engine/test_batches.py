@@ -1,7 +1,7 @@
 import pytest
 
 from moorage.events import limits
-from moorage.handlers import batches
+from moorage.handlers import answers
 from tests.support.contract import strict_engine
 from tests.support.streams import demand, power_pool
 
@@ -58,12 +58,16 @@ def test_pins_go_first(engine):
 
 
 def test_a_repeated_batch_places_nothing(engine):
-    first = engine.submit(batch(900, 900))
+    first = engine.submit(batch(900, 900) | {"time": 5})
     engine.submit({"type": "release", "pool": "p", "id": "d0"})
-    again = engine.submit(batch(900, 900))
+    again = engine.submit(batch(900, 900) | {"time": 5})
     assert (again.status, outcomes(again)) == ("duplicate", ["duplicate", "repeated_batch"])
     assert again.items[0].placement == first.items[0].placement
     assert engine.status("p").live == 0
+
+
+def test_a_batch_id_is_taken_while_it_holds_anything(engine):
+    engine.submit(batch(900, 900))
     for other in (batch(900), batch(901, 900)):
         assert engine.submit(other).reason.code == "conflict"
 
@@ -83,6 +87,6 @@ def test_a_malformed_batch_is_invalid_as_a_whole(engine, items, message):
 
 
 def test_a_batch_whose_decision_could_not_be_published_places_nothing(engine, monkeypatch):
-    monkeypatch.setattr(batches, "_MAX_BATCH_BYTES", 1000)
+    monkeypatch.setattr(answers, "_MAX_BYTES", 1000)
     assert engine.submit(batch(*[1] * 20)).reason.code == "too_large"
     assert engine.status("p").live == 0

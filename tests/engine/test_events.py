@@ -3,8 +3,8 @@
 import pytest
 
 from moorage import Engine
-from moorage.events import limits
 from tests.support.contract import check_contract, strict_engine
+from tests.support.events import event, outcome
 from tests.support.streams import demand, mixed_log, power_pool
 
 
@@ -15,14 +15,6 @@ def engine():
     return engine
 
 
-def event(event_type, **fields):
-    return {"type": event_type, "pool": "p", **fields}
-
-
-def outcome(decision):
-    return decision.reason.code if decision.reason else decision.status
-
-
 def test_a_decision_has_the_published_shape(engine):
     decision = engine.submit(demand(0) | {"meta": {"ticket": [2**70, None]}})
     assert decision.to_json() == (
@@ -30,32 +22,6 @@ def test_a_decision_has_the_published_shape(engine):
         b'"placement":{"devices":["0","1"]},"policy":"auto",'
         b'"meta":{"ticket":[1180591620717411303424,null]}}'
     )
-
-
-def test_a_repeat_gets_the_first_placement_even_after_its_release(engine):
-    first = engine.submit(demand(0))
-    for between in (demand(1), event("release", id="d0")):
-        engine.submit(between)
-        again = engine.submit(demand(0) | {"time": 99, "meta": "retry"})
-        assert (again.status, again.placement, again.meta) == (
-            "duplicate",
-            first.placement,
-            "retry",
-        )
-        assert outcome(engine.submit(demand(0, power=11))) == "conflict"
-    assert engine.placement("p", "d0") is None
-
-
-def test_only_so_many_releases_are_remembered(engine, monkeypatch):
-    monkeypatch.setattr(limits, "REMEMBERED_RELEASES", 2)
-    for number in range(3):
-        engine.submit(demand(number))
-        engine.submit(event("release", id=f"d{number}"))
-    assert [engine.decide(demand(n)).status for n in range(3)] == [
-        "placed",
-        "duplicate",
-        "duplicate",
-    ]
 
 
 def test_a_rejected_arrival_may_come_again(engine):
@@ -181,13 +147,13 @@ def _scribble(value):
 
 def test_what_the_engine_returns_shares_nothing_with_a_ledger():
     events = list(mixed_log(arrivals=12))
-    events += [event for event in events if "id" in event and event["type"] != "release"]
+    events += [each for each in events if "id" in each and each["type"] != "release"]
     scribbled, untouched = strict_engine(), strict_engine()
-    for event in events:
-        decision = scribbled.submit(event)
-        assert decision.to_json() == untouched.submit(event).to_json()
+    for each in events:
+        decision = scribbled.submit(each)
+        assert decision.to_json() == untouched.submit(each).to_json()
         for answer in (decision, *(decision.items or ())):
             _scribble(answer.placement or {})
             _scribble(scribbled.placement(answer.pool, answer.id) or {})
-        _scribble(scribbled.describe(event["pool"]))
+        _scribble(scribbled.describe(each["pool"]))
     assert scribbled.snapshot() == untouched.snapshot()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from moorage import Engine, RecoveryError
-from moorage.state.snapshot import NewerFormatError
+from moorage.state.snapshot import FORMAT, NewerFormatError
 from tests.support.contract import strict_engine
 from tests.support.daemon import as_lines, moorage
 from tests.support.streams import demand, mixed_log, power_pool
@@ -50,8 +50,8 @@ def test_no_damage_to_a_snapshot_goes_unnoticed_or_harms_the_engine(engine):
 
 
 def test_a_newer_snapshot_is_refused(engine):
-    with pytest.raises(NewerFormatError, match=r"format 2.*upgrade Moorage"):
-        Engine().restore(engine.snapshot().replace(b'"format":1', b'"format":2'))
+    with pytest.raises(NewerFormatError, match=r"format 99.*upgrade Moorage"):
+        Engine().restore(engine.snapshot().replace(b'"format":%d' % FORMAT, b'"format":99'))
 
 
 def test_the_same_log_gives_the_same_bytes_in_another_process():

@@ -28,7 +28,7 @@ def audit(records: Iterable[Record], decisions: Iterable[Decision]) -> Iterator[
     pools: dict[str, AuditedPool] = {}
     failed: set[str | None] = set()
     for position, record in enumerate(records):
-        pool, event_type, event_id, meta = peek(record)
+        pool, event_type, event_id, meta, _ = peek(record)
         decision = answers.next_for(pool)
         if pool in failed:
             continue

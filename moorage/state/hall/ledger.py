@@ -1,6 +1,6 @@
 """What is where in a hall, and what still fits."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from moorage.events.hall import HallExtension, HallPool, Racks, RowSplit
@@ -43,6 +43,15 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
 
     def extend(self, extension: HallExtension) -> None:
         self._install(extension)
+
+    def parts(self, arrival: Racks, placement: RowSplit) -> Collection[str]:
+        return (placement["row"],)
+
+    def resources(self) -> Collection[str]:
+        return ("power",)
+
+    def usage(self, arrival: Racks) -> Mapping[str, int]:
+        return {"power": arrival.count * to_fixed(arrival.power)}
 
     def has_target(self, name: str) -> bool:
         return name in self.layout.devices or name in self.layout.rows
@@ -138,8 +147,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
                 device.takeover[partner] += racks * power
 
     def note_rejection(self, arrival: Racks) -> None:
-        # A refused pin says nothing of how full the hall is.
-        if self._placed_at_first_rejection is None and arrival.pin is None:
+        if self._placed_at_first_rejection is None:
             self._placed_at_first_rejection = self.placed
 
     def dump_state(self) -> int | None:

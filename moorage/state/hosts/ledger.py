@@ -1,5 +1,6 @@
 """What is on each host, what fits, and the host time spent so far."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from moorage.events.hosts import FleetHost, Forecast, HostsExtension, HostsPool, OnHost, Vm
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
+from moorage.state.fixed import to_fixed
 from moorage.state.hosts.bound import ElasticBound, FleetBound
 from moorage.state.hosts.host import Host
 from moorage.state.hosts.rejections import refusal, validate_hosts
@@ -92,6 +94,25 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension]):
             return host.placement
         lead = "even an empty host will not do" if self.elastic else "no host will do; the nearest"
         return replace(why, message=f"{lead}: {why.message}")
+
+    def parts(self, arrival: Vm, placement: OnHost) -> Collection[str]:
+        return (placement["host"],)
+
+    def resources(self) -> Collection[str]:
+        return self.schema.largest
+
+    def usage(self, arrival: Vm) -> Mapping[str, int]:
+        return {name: to_fixed(amount) for name, amount in arrival.resources.items()}
+
+    def size(self, arrival: Vm) -> float:
+        return self.shape(arrival).size
+
+    def rates(self) -> Sequence[float]:
+        return len(self.busy), self.fewest_hosts()
+
+    def charge(self, rates: Sequence[float], seconds: float) -> None:
+        self.host_seconds += rates[0] * seconds
+        self.bound_seconds += rates[1] * seconds
 
     def has_target(self, name: str) -> bool:
         if name in self.hosts or not self.elastic:

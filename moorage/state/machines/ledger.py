@@ -1,6 +1,6 @@
 """Jobs on machines. A machine has no capacity: the aim is to keep the largest load low."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from heapq import nlargest
 from math import fsum
 from typing import Any
@@ -52,6 +52,15 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
 
     def extend(self, extension: MachinesExtension) -> None:
         self._install(extension.machines)
+
+    def parts(self, arrival: Job, placement: JobChoice) -> Collection[str]:
+        return self.configuration(arrival, placement).loads
+
+    def resources(self) -> Collection[str]:
+        return ("size",)
+
+    def usage(self, arrival: Job) -> Mapping[str, int]:
+        return {"size": to_fixed(RandomSize.of(arrival.size or 0.0).mean)}
 
     def has_target(self, name: str) -> bool:
         return name in self.machines

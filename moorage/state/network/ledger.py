@@ -1,6 +1,6 @@
 """Flows on paths. A capacity scales a link's use but does not cap it: use may pass 1."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from heapq import nlargest
 from itertools import pairwise
 from math import fsum
@@ -64,6 +64,15 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension]):
     def extend(self, extension: NetworkExtension) -> None:
         for link in extension.links:
             self.graph.add(link)
+
+    def parts(self, arrival: Flow, placement: Route) -> Collection[str]:
+        return [link.name for link in self.graph.along(placement)]
+
+    def resources(self) -> Collection[str]:
+        return ("size",)
+
+    def usage(self, arrival: Flow) -> Mapping[str, int]:
+        return {"size": to_fixed(RandomSize.of(arrival.size).mean)}
 
     def has_target(self, name: str) -> bool:
         return name in self.graph.named

@@ -1,5 +1,6 @@
 """The ledger of a `power` pool, which puts names and the user's units on a `Grid`."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -39,6 +40,15 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension]):
     def pair(self, placement: DevicePair) -> Pair:
         a, b = placement["devices"]
         return self._numbers[a], self._numbers[b]
+
+    def parts(self, arrival: Demand, placement: DevicePair) -> Collection[str]:
+        return placement["devices"]
+
+    def resources(self) -> Collection[str]:
+        return ("power",)
+
+    def usage(self, arrival: Demand) -> Mapping[str, int]:
+        return {"power": to_fixed(arrival.power)}
 
     def has_target(self, name: str) -> bool:
         return name in self._numbers

@@ -1,6 +1,6 @@
 """The ledger of a `servers` pool: as many identical servers as are needed, each app on a set."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from heapq import nsmallest
 from itertools import islice
 from operator import itemgetter
@@ -50,6 +50,15 @@ class ServersLedger(Ledger[App, Replicas]):
     def new_servers(self, count: int) -> list[str]:
         """Names that are neither in use nor drained."""
         return list(islice(self._spare_names, count))
+
+    def parts(self, arrival: App, placement: Replicas) -> Collection[str]:
+        return placement["servers"]
+
+    def resources(self) -> Collection[str]:
+        return ("size",)
+
+    def usage(self, arrival: App) -> Mapping[str, int]:
+        return {"size": to_fixed(arrival.size)}
 
     def has_target(self, name: str) -> bool:
         # An idle server can be drained too, or else the next app might reopen it.

@@ -1,0 +1,152 @@
+"""Events about something that is placed: its release, real size, new size or new place."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from pydantic import ValidationError
+
+from moorage.events.base import Arrival, Placement
+from moorage.events.control import Move, Observe, Release, Resize
+from moorage.events.decision import PIN, Decision
+from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason
+from moorage.handlers.answers import answer, placed, refused
+from moorage.handlers.placing import choose_placement
+from moorage.handlers.pool import Pool
+from moorage.handlers.repeats import repeats_release
+from moorage.state.changes import Change, Free, Lift, Reallocate, SetObserved
+from moorage.state.ledger import AnyAllocation, AnyLedger, copy_placement
+
+_NOWHERE_ELSE = reason(Rejected.CAPACITY, "there is no other place for it")
+
+
+def _live(pool: Pool, event: Release | Observe | Resize | Move) -> AnyAllocation:
+    if (allocation := pool.ledger.live.get(event.id)) is None:
+        message = f"id: nothing called {event.id!r} is placed in {event.pool!r}"
+        raise InvalidEvent(Invalid.UNKNOWN_ID, message, field="id")
+    return allocation
+
+
+def decide_release(pool: Pool, event: Release, now_s: float) -> Decision:
+    if event.id in pool.history.last_life and (
+        event.id not in pool.ledger.live or repeats_release(pool, event)
+    ):
+        return answer(event, "duplicate")
+    _live(pool, event)
+    return Decision(event.pool, event.type, event.id, "applied")
+
+
+def release_changes(pool: Pool, event: Release, decision: Decision) -> list[Change]:
+    return [Free(event.id, event.explicit_time)]
+
+
+def decide_observe(pool: Pool, event: Observe, now_s: float) -> Decision:
+    pool.require_kind_takes(event)
+    ended = pool.history.last_life.get(event.id)
+    latest = pool.ledger.live.get(event.id) or (ended.allocation if ended else None)
+    if latest is not None and latest.observed == event.size:
+        return answer(event, "duplicate")
+    pool.ledger.validate_observation(_live(pool, event), event.size)
+    return answer(event, "applied")
+
+
+def observe_changes(pool: Pool, event: Observe, decision: Decision) -> list[Change]:
+    return [SetObserved(event.id, event.size)]
+
+
+def decide_resize(pool: Pool, event: Resize, now_s: float) -> Decision:
+    ledger, before = pool.ledger, _live(pool, event)
+    after = _resized(before, event)
+    ledger.validate(ledger.request(after))
+    if why := pool.transaction.check_quota(after.arrival, instead_of=before.arrival):
+        return refused(event, why)
+    with pool.transaction.trial(now_s):
+        pool.transaction.apply(Lift(event.id))
+        found = _fit_in_place(ledger, before, after.arrival)
+        if not isinstance(found, Reason):
+            outcome = placed(after.arrival, found, PIN)
+        elif event.move:
+            outcome = choose_placement(pool, ledger.request(after), now_s)
+        else:
+            outcome = refused(event, found)
+    return reallocated(replace(outcome, type=event.type), before)
+
+
+def _resized(before: AnyAllocation, event: Resize) -> AnyAllocation:
+    try:
+        arrival = event.applied_to(before.arrival)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        field = str(fault["loc"][0]) if fault["loc"] else event.content_fields()[0]
+        message = f"{field}: {event.id!r} cannot be so after the resize: {fault['msg']}"
+        raise InvalidEvent(Invalid.BAD_VALUE, message, field=field) from None
+    original = before.original or before.arrival
+    return before._replace(arrival=arrival, observed=None, original=original)
+
+
+def _fit_in_place(ledger: AnyLedger, before: AnyAllocation, resized: Arrival) -> Placement | Reason:
+    """A drain stops new placements, so it lets one that is there grow where it stands."""
+    found: Placement | Reason = ledger.fit_in_place(before, resized)
+    drained = ledger.drained.intersection(ledger.parts(*before[:2]))
+    if not drained or not isinstance(found, Reason):
+        return found
+    for part in drained:
+        ledger.set_drained(part, False)
+    try:
+        undrained: Placement | Reason = ledger.fit_in_place(before, resized)
+    finally:
+        for part in drained:
+            ledger.set_drained(part, True)
+    return undrained if isinstance(undrained, Reason) or undrained == before.placement else found
+
+
+def resize_changes(pool: Pool, event: Resize, decision: Decision) -> list[Change]:
+    if decision.placement is None:
+        return []
+    before = pool.ledger.live[event.id]
+    after = _resized(before, event)._replace(placement=decision.placement)
+    return [Lift(event.id), Reallocate(before, after, in_place=decision.policy == PIN)]
+
+
+def decide_move(pool: Pool, event: Move, now_s: float) -> Decision:
+    before = _live(pool, event)
+    with pool.transaction.trial(now_s):
+        pool.transaction.apply(Lift(event.id))
+        if event.pin is None:
+            outcome = _move_anywhere(pool, before, now_s)
+        else:
+            stays = event.pin == before.placement
+            why = None if stays else pool.ledger.check(before.arrival, event.pin)
+            outcome = refused(event, why) if why else placed(before.arrival, event.pin, PIN)
+    return reallocated(replace(outcome, type=event.type), before)
+
+
+def _move_anywhere(pool: Pool, before: AnyAllocation, now_s: float) -> Decision:
+    outcomes = []
+    for request, parts in pool.ledger.ways_out(before):
+        with pool.transaction.trial(now_s, set_aside=parts):
+            outcomes.append(blameless(choose_placement(pool, request, now_s), parts))
+        if outcomes[-1].status == "placed":
+            return outcomes[-1]
+    explained = (outcome for outcome in outcomes if outcome.reason is not _NOWHERE_ELSE)
+    return next(explained, None) or refused(before.arrival, _NOWHERE_ELSE)
+
+
+def blameless(outcome: Decision, set_aside: Collection[str]) -> Decision:
+    """A part that is being left is no nearest miss, even if the ledger has no other to name."""
+    why = outcome.reason
+    if why and why.code == Rejected.DRAINED and why.details.get("at") in set_aside:
+        outcome.reason = _NOWHERE_ELSE
+    return outcome
+
+
+def reallocated(outcome: Decision, before: AnyAllocation) -> Decision:
+    if outcome.placement not in (None, before.placement):
+        outcome.previous = copy_placement(before.placement)
+    return outcome
+
+
+def move_changes(pool: Pool, event: Move, decision: Decision) -> list[Change]:
+    if decision.placement is None or decision.previous is None:
+        return []
+    before = pool.ledger.live[event.id]
+    return [Lift(event.id), Reallocate(before, pool.ledger.moved(before, decision.placement))]

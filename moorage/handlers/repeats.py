@@ -1,0 +1,80 @@
+"""Tells an event that was sent again from a new one that looks like it."""
+
+from moorage.events.base import Arrival, Event
+from moorage.events.control import Release
+from moorage.events.decision import Decision
+from moorage.events.reasons import Invalid, InvalidEvent, Rejected, Warned, reason
+from moorage.events.union import Batch
+from moorage.handlers.answers import answer, refused
+from moorage.handlers.pool import Pool
+from moorage.state.ledger import AnyAllocation, copy_placement
+
+NOT_PLACED_AGAIN = reason(
+    Rejected.REPEATED_BATCH, "a repeated batch places nothing; give it a new id"
+)
+
+
+def check_duplicate(pool: Pool, arrival: Arrival, *, keyed: bool) -> Decision | None:
+    """The decision for a repeat, or None for a new arrival. Raises `InvalidEvent`.
+
+    With a key that the pool does not know, it repeats no life that has ended.
+    """
+    live = pool.ledger.live.get(arrival.id)
+    if live is None and arrival.id not in pool.history.last_life:
+        return None
+    time_s = None if keyed else arrival.explicit_time
+    is_live = live is not None and arrival in (live.arrival, live.original)
+    if live is None or not is_live or live.arrival.explicit_time != time_s:
+        for ended, _ in pool.history.lives_at(arrival.id, time_s):
+            first = ended.original or ended.arrival
+            if first.explicit_time == time_s and first == arrival:
+                return _duplicate(arrival, ended, released=True)
+    if live is not None and not is_live:
+        message = f"id: {arrival.id!r} is already placed, with other content"
+        raise InvalidEvent(Invalid.CONFLICT, message, field="id")
+    return None if live is None else _duplicate(arrival, live, released=False)
+
+
+def repeats_release(pool: Pool, release: Release) -> bool:
+    """Whether it is known to have ended an earlier life of its id."""
+    time_s = release.explicit_time if release.key is None else None
+    return any(life.time_s == time_s for life in pool.history.lives_at(release.id, time_s))
+
+
+def check_key(pool: Pool, event: Event) -> Decision | None:
+    """The decision for an event whose key the pool remembers."""
+    use = None if event.key is None else pool.history.keys.get(event.key)
+    if use is None:
+        return None
+    if (use.type, use.id) != (event.type, getattr(event, "id", None)):
+        decision, first = answer(event, "duplicate"), use.type + (f" {use.id!r}" if use.id else "")
+        message = f"key: {event.key!r} was used by another event, {first}, so this one did nothing"
+        decision.warning = reason(Warned.KEY_REUSED, message)
+        return decision
+    if use.id is None or use.number is None:
+        return answer(event, "duplicate")
+    if isinstance(event, Batch):
+        decision = answer(event, "duplicate")
+        decision.items = [_repeated_item(pool, item, use.number) for item in event.items]
+        return decision
+    live, ended = pool.ledger.live.get(use.id), pool.history.ended.get(use.number)
+    if live is not None and live.number == use.number:
+        return _duplicate(event, live, released=False)
+    return _duplicate(event, ended.allocation if ended else None, released=True)
+
+
+def _repeated_item(pool: Pool, item: Arrival, stop: int) -> Decision:
+    live, ended = pool.ledger.live.get(item.id), pool.history.last_life.get(item.id)
+    decision = refused(item, NOT_PLACED_AGAIN)
+    for life in (ended.allocation if ended else None, live):
+        if life is not None and life.number < stop and item in (life.arrival, life.original):
+            decision = _duplicate(item, life, released=life is not live)
+    decision.meta = item.meta
+    return decision
+
+
+def _duplicate(event: Event, allocation: AnyAllocation | None, *, released: bool) -> Decision:
+    decision = answer(event, "duplicate")
+    decision.placement = None if allocation is None else copy_placement(allocation.placement)
+    decision.released = released
+    return decision
