@@ -1,6 +1,6 @@
 """Events of `machines` pools: jobs of uncertain size, balanced over machines."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 from typing_extensions import TypedDict
@@ -12,6 +12,8 @@ from moorage.events.fields import Amount, ByName, Many, Name, Parts, Positive, w
 from moorage.events.sizes import Size, check_weights
 
 LoadVector = ByName[Amount]
+
+_FORMS = ("size", "sizes", "options")
 
 
 class JobChoice(TypedDict, total=False):
@@ -63,8 +65,12 @@ class Job(Arrival):
     pin: JobChoice | None = None
 
     def __post_init__(self) -> None:
-        if sum(form is not None for form in (self.size, self.sizes, self.options)) > 1:
-            raise ValueError("give only one of `size`, `sizes` and `options`")
+        _check_one_form(self.size, self.sizes, self.options)
+
+
+def _check_one_form(*forms: object) -> None:
+    if sum(form is not None for form in forms) > 1:
+        raise ValueError("give only one of `size`, `sizes` and `options`")
 
 
 @wire
@@ -73,13 +79,28 @@ class MachinesExtension(Extend):
 
 
 @wire
+class MachineChange:
+    id: Name
+    speed: Positive
+
+
+@wire
 class MachinesUpdate(Update):
-    pass
+    machines: Parts[MachineChange] | None = None
 
 
 @wire
 class JobResize(Resize):
     size: Size | None = None
+    sizes: Annotated[ByName[Size | None], Field(min_length=1)] | None = None
+    options: Annotated[ByName[Option | None], Field(min_length=1)] | None = None
+
+    def __post_init__(self) -> None:
+        _check_one_form(self.size, self.sizes, self.options)
+
+    def sizes_for(self, arrival: Any) -> dict[str, Any]:
+        """A form that the job did not have replaces the one that it had."""
+        return dict.fromkeys(_FORMS) | Resize.sizes_for(self, arrival)
 
 
 @wire

@@ -54,7 +54,7 @@ class NetworkExtension(Extend):
 
 @wire
 class NetworkUpdate(Update):
-    pass
+    links: Parts[Link] | None = None
 
 
 @wire

@@ -10,6 +10,8 @@ from moorage.events.base import Arrival, Declaration
 from moorage.events.control import Move, Resize, Update
 from moorage.events.fields import Amount, Many, Name, Positive, wire
 
+Copies = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_REPLICAS)]
+
 
 class Replicas(TypedDict):
     servers: Annotated[Many[Name], Field(min_length=1, max_length=limits.MAX_REPLICAS)]
@@ -19,7 +21,7 @@ class Replicas(TypedDict):
 class ServersPool(Declaration):
     kind: Literal["servers"]
     capacity: Positive
-    replicas: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_REPLICAS)] | None = None
+    replicas: Copies | None = None
 
 
 @wire
@@ -31,7 +33,8 @@ class App(Arrival):
 
 @wire
 class ServersUpdate(Update):
-    pass
+    capacity: Positive | None = None
+    replicas: Copies | None = None
 
 
 @wire
