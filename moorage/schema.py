@@ -85,7 +85,9 @@ def event_schema() -> Schema:
     models["Batch"]["properties"]["items"]["items"] = {"oneOf": [_ref(name) for name in items]}
 
     # The rules between fields, which the models check in code.
-    models["HostsPool"]["oneOf"] = [_given("host"), _given("hosts")]
+    models["HostsPool"]["oneOf"] = [{"anyOf": [_given("host"), _given("devices")]}, _given("hosts")]
+    for name in ("FleetHost", "Vm", "VmItem"):
+        models[name]["anyOf"] = [_given("resources"), _given("devices")]
     series = ("start", "step", "load")
     no_series = {"not": {"anyOf": [_given(field) for field in series]}}
     models["Forecast"]["anyOf"] = [_given(*series), _given("average_load") | no_series]

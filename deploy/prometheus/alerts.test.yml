@@ -393,3 +393,33 @@ tests:
             exp_annotations:
               summary: 3 pools on a have no series, and so no alerts.
               runbook: docs/runbook.md#mooragepoolsunwatched
+
+  - name: an overload is told until it ends
+    interval: 1m
+    input_series:
+      - series: moorage_pool_overloaded{job="moorage", instance="a", pool="east", kind="hall"}
+        values: 0 2 2 2 0
+    alert_rule_test:
+      - alertname: MooragePoolOverloaded
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: moorage, pool: east, kind: hall}
+            exp_annotations:
+              summary: Pool east has 2 parts beyond their limits.
+              runbook: docs/runbook.md#mooragepooloverloaded
+      - {alertname: MooragePoolOverloaded, eval_time: 4m, exp_alerts: []}
+
+  - name: one stray time is told
+    interval: 1m
+    input_series:
+      - series: moorage_warnings_total{job="moorage", instance="a", reason="stray_time"}
+        values: 0 0 1x30
+    alert_rule_test:
+      - alertname: MoorageSuspectEvents
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: info, job: moorage, reason: stray_time}
+            exp_annotations:
+              summary: Events are being answered with the warning stray_time.
+              runbook: docs/runbook.md#mooragesuspectevents
+      - {alertname: MoorageSuspectEvents, eval_time: 25m, exp_alerts: []}

@@ -140,6 +140,13 @@ groups:
           summary: "{{ $value | humanizePercentage }} of events are invalid."
           runbook: docs/runbook.md#moorageinvalidevents
 
+      - alert: MoorageSuspectEvents
+        expr: sum by (job, reason) (increase(moorage_warnings_total[15m])) > 0
+        labels: {severity: info}
+        annotations:
+          summary: Events are being answered with the warning {{ $labels.reason }}.
+          runbook: docs/runbook.md#mooragesuspectevents
+
       - alert: MoorageFallbacks
         expr: |
           sum by (job, type) (rate(moorage_fallbacks_total[1h]))
@@ -157,6 +164,14 @@ groups:
         annotations:
           summary: Pool {{ $labels.pool }} is rejecting arrivals.
           runbook: docs/runbook.md#mooragepoolrejecting
+
+      - alert: MooragePoolOverloaded
+        expr: max by (job, pool, kind) (moorage_pool_overloaded) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Pool {{ $labels.pool }} has {{ $value }} parts beyond their limits.
+          runbook: docs/runbook.md#mooragepooloverloaded
 
       # Where a pool can open hosts or servers at will, high use is good packing.
       - alert: MooragePoolFilling

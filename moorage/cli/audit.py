@@ -27,10 +27,12 @@ def audit(log: str, decisions: str, as_json: bool, encoding: str | None) -> None
     with progress("Auditing") as advance, rare_collections():
         result.run(encoding, advance)
     if as_json:
-        faults = [fault._asdict() for fault in result.faults]
-        echo_json({"events": result.events, "decisions": result.decisions, "faults": faults})
+        counts = {"events": result.events, "decisions": result.decisions}
+        lists = {"faults": result.faults, "warnings": result.warnings}
+        echo_json(counts | {name: [f._asdict() for f in found] for name, found in lists.items()})
     else:
-        for fault in result.faults:
+        warnings = [w._replace(message=f"a warning: {w.message}") for w in result.warnings]
+        for fault in (*warnings, *result.faults):
             line = "" if fault.line is None else f", line {fault.line}"
             pool = "" if fault.pool is None else f"in pool {fault.pool!r}, "
             click.echo(printable(f"{fault.file}{line}: {pool}{fault.message}"))

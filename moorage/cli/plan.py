@@ -86,7 +86,7 @@ def _solve_all(
             if offset in plans and workload.late_changes:
                 note(
                     f"Warning: {pool!r} is planned as it stood at its first arrival, without "
-                    f"{counted(workload.late_changes, 'later drain, undrain or extend event')}"
+                    f"{counted(workload.late_changes, 'later change')}"
                 )
             advance(done / len(workloads))
     if algorithm and plans and all(plan.algorithm != algorithm for plan in plans.values()):

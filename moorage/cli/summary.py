@@ -6,7 +6,7 @@ import click
 
 from moorage.cli.console import Exit, echo_json, printable
 from moorage.cli.tables import table
-from moorage.replay.summary import STATUSES, PoolSummary, Summary
+from moorage.replay.summary import STATUSES, InvalidLine, PoolSummary, Summary
 from moorage.replay.wording import counted, figure, in_plain_units, ratio_text
 
 _REASONS_SHOWN = 8
@@ -44,10 +44,13 @@ def _sections(summary: Summary) -> Iterator[list[str]]:
         [(f"{r.count:,}", r.status, r.code, r.example) for r in summary.reasons[:_REASONS_SHOWN]],
         left=("status", "reason", "first example"),
     )
-    invalid = [printable(f"line {bad.line}: {bad.message}") for bad in summary.first_invalid]
-    if more := summary.counts["invalid"] - len(invalid):
-        invalid.append(f"and {more:,} more invalid")
-    yield invalid
+    yield _lines(summary.first_invalid, summary.counts["invalid"], "", "invalid")
+    yield _lines(summary.first_warnings, summary.warnings, "warning: ", "warnings")
+
+
+def _lines(first: list[InvalidLine], count: int, lead: str, plural: str) -> list[str]:
+    lines = [printable(f"line {each.line}: {lead}{each.message}") for each in first]
+    return [*lines, f"and {count - len(first):,} more {plural}"] if count > len(first) else lines
 
 
 def _pool_row(pool: PoolSummary) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ from prometheus_client.registry import Collector
 from moorage.daemon.log import Entry
 from moorage.daemon.view import View
 from moorage.events.decision import FALLBACK, Decision
-from moorage.events.reasons import Invalid, Rejected
+from moorage.events.reasons import Invalid, Rejected, Warned
 from moorage.events.union import ARRIVAL_TYPES, EVENT_TYPES
 from moorage.handlers.pool import PoolStatus
 
@@ -29,11 +29,16 @@ ShardState = Literal["recovering", "serving", "refused"]
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _UNKNOWN_TYPE = "unknown"
+_PLACING_TYPES = ARRIVAL_TYPES | {"resize", "move"}
+_REFUSABLE_TYPES = _PLACING_TYPES | {"remove", "delete"}
+# Rejections that say nothing of the room in a pool.
+_NOT_FOR_WANT_OF_ROOM = (Rejected.REPEATED_BATCH, Rejected.IN_USE, Rejected.QUOTA)
 
 _POOL_GAUGES: dict[str, tuple[str, Callable[[PoolStatus], float]]] = {
     "placements": ("Live placements.", lambda status: status.live),
     "use_ratio": ("The share of capacity taken.", lambda status: status.use),
     "headroom": ("Capacity left, in the kind's unit.", lambda status: status.headroom),
+    "overloaded": ("Parts that are beyond a limit.", lambda status: status.overloaded),
     "objective": ("What the policy optimises.", lambda status: status.value),
     "bound": ("An objective that no policy could better.", lambda status: status.bound),
 }
@@ -68,6 +73,7 @@ class Metrics(Collector):
 
         self.decisions = counter("decisions", "Decisions and batch items.", "type", "status")
         self.reasons = counter("reasons", "Rejected and invalid decisions.", "status", "reason")
+        self.warnings = counter("warnings", "Decisions that carry a warning.", "reason")
         self.fallbacks = counter("fallbacks", "Placements found after a policy gave up.", "type")
         self.commits = counter("commits", "Groups of decisions committed.")
         self.interruptions = counter("interruptions", "Errors that made a shard start over.")
@@ -83,15 +89,18 @@ class Metrics(Collector):
     def _start_at_zero(self) -> None:
         """A series that first appears at 1 shows no increase, so an alert would miss it."""
         for event_type in sorted(EVENT_TYPES):
-            effects = ("placed", "rejected") if event_type in ARRIVAL_TYPES else ("applied",)
-            for status in (*effects, "duplicate", "invalid"):
+            success = "placed" if event_type in _PLACING_TYPES else "applied"
+            refusal = ("rejected",) if event_type in _REFUSABLE_TYPES else ()
+            for status in (success, *refusal, "duplicate", "invalid"):
                 self.decisions.labels(event_type, status)
         self.decisions.labels(_UNKNOWN_TYPE, "invalid")
-        for event_type in sorted(ARRIVAL_TYPES):
+        for event_type in sorted(_PLACING_TYPES):
             self.fallbacks.labels(event_type)
         for status, codes in (("rejected", Rejected), ("invalid", Invalid)):
             for code in codes:
                 self.reasons.labels(status, code)
+        for warning in Warned:
+            self.warnings.labels(warning)
 
     def collect(self) -> Iterator[Metric]:
         # Every daemon lists every shard, so that one which nobody holds can be missed.
@@ -189,18 +198,25 @@ class ShardMetrics:
         for entry in entries[: len(committed)]:
             if entry.timestamp_ms >= 0:
                 metrics.latency.observe(max(0.0, now_s - entry.timestamp_ms / 1000))
-        items = [item for decision in committed if decision.items for item in decision.items]
-        outcomes = Tally(
-            (d.pool, d.type, d.status, d.reason and d.reason.code, d.policy)
-            for d in (*committed, *items)
-        )
-        for (pool, event_type, status, code, policy), count in outcomes.items():
+        answers = list(committed)
+        for decision in committed:
+            if decision.items or decision.reason or decision.warning or decision.type == "delete":
+                answers += decision.items or ()
+                self._count_unusual(decision)
+        outcomes = Tally((d.type, d.status, d.reason and d.reason.code, d.policy) for d in answers)
+        for (event_type, status, code, policy), count in outcomes.items():
             known_type = event_type if event_type in EVENT_TYPES else _UNKNOWN_TYPE
             metrics.decisions.labels(known_type, status).inc(count)
             if code:
                 metrics.reasons.labels(status, code).inc(count)
             if status == "placed" and policy == FALLBACK:
                 metrics.fallbacks.labels(known_type).inc(count)
-            # A batch sent twice says nothing about the room in its pool.
-            if status == "rejected" and code != Rejected.REPEATED_BATCH:
-                self.rejections[pool] += count
+
+    def _count_unusual(self, decision: Decision) -> None:
+        for answer in (decision, *(decision.items or ())):
+            if answer.warning:
+                self._metrics.warnings.labels(answer.warning.code).inc()
+            if answer.status == "rejected" and answer.reason:
+                self.rejections[answer.pool] += answer.reason.code not in _NOT_FOR_WANT_OF_ROOM
+        if (decision.type, decision.status) == ("delete", "applied"):
+            del self.rejections[decision.pool]

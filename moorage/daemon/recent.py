@@ -37,6 +37,10 @@ class Recent:
                 brief = replace(decision, items=None, meta=None) if bulky else decision
                 lists[pool].append(Noted(next(_numbers), at_s, brief))
 
+    def forget(self, pool: str | None) -> None:
+        self.decisions.pop(pool, None)
+        self.refused.pop(pool, None)
+
 
 def newest(shards: Iterable[_Lists], pool: str | None) -> list[dict[str, Any]]:
     """Those of one pool, or of all."""

@@ -86,11 +86,19 @@ class View:
 
     def note(self, engine: Engine, committed: Sequence[Decision]) -> None:
         now_s, pools = time.time(), engine.registry.pools
+        for decision in committed:
+            if decision.type == "delete" and decision.status == "applied":
+                self._forget(decision.pool)
         for pool, decisions in groupby(committed, attrgetter("pool")):
             # Names of no pool share one list, so that junk cannot make the lists multiply.
             self.recent.add(pool if pool in pools else None, now_s, list(decisions))
             if pool in pools:
                 self._stale.add(pool)
+
+    def _forget(self, pool: str | None) -> None:
+        self._stale.discard(pool)
+        self.statuses = {name: status for name, status in self.statuses.items() if name != pool}
+        self.recent.forget(pool)
 
     def refresh_statuses(self, engine: Engine) -> None:
         started_s = time.monotonic()

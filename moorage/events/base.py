@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import model_validator
 
-from moorage.events.fields import Amount, ByName, Flag, Json, Name, Settings, Time, envelope, wire
+from moorage.events.fields import ByName, Flag, Json, Name, Settings, Time, envelope, wire
+from moorage.events.quantities import Quantity
 
 Placement = Mapping[str, Any]
 
@@ -35,7 +36,7 @@ class Declaration(Event):
     kind: str
     policy: Name | None = None
     settings: Settings | None = None
-    quotas: ByName[ByName[Amount]] | None = None
+    quotas: ByName[ByName[Quantity]] | None = None
 
 
 @wire

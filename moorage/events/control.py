@@ -7,6 +7,7 @@ from pydantic import Discriminator, Tag
 
 from moorage.events.base import Arrival, Event, KindSpecific, Placement
 from moorage.events.fields import Amount, ByName, Flag, Name, Settings, envelope, merged, wire
+from moorage.events.quantities import Quantity
 
 A = TypeVar("A", bound=Arrival)
 
@@ -100,7 +101,7 @@ class Update(KindSpecific):
     COMMON_CONTENT: ClassVar[tuple[str, ...]] = ("quotas",)
 
     type: Literal["update"]
-    quotas: ByName[ByName[Amount | None] | None] | None = None
+    quotas: ByName[ByName[Quantity | None] | None] | None = None
 
 
 @envelope

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from datetime import UTC, datetime
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
@@ -115,3 +116,12 @@ def merged(old: Mapping[str, T] | None, changes: Mapping[str, T | None] | None) 
     """A map with changes merged in by key. A null takes its key away."""
     both = {**(old or {}), **(changes or {})}
     return {key: value for key, value in both.items() if value is not None}
+
+
+def patched(part: T, change: Any, **instead: Any) -> T:
+    """A part with those fields that the change gives. Maps are merged by key."""
+    for field in fields(change):
+        if (new := getattr(change, field.name)) is not None and field.name not in instead:
+            is_map = isinstance(new, dict)
+            instead[field.name] = merged(getattr(part, field.name), new) or None if is_map else new
+    return replace(part, **instead)  # type: ignore[type-var]

@@ -82,8 +82,29 @@ class HallExtension(Extend):
 
 
 @wire
+class DeviceChange:
+    id: Name
+    capacity: Amount | None = None
+    failover_capacity: Amount | None = None
+
+
+@wire
+class GroupChange:
+    id: Name
+    tiles: RackCount
+
+
+@wire
+class RowChange:
+    id: Name
+    groups: Parts[GroupChange] | None = None
+
+
+@wire
 class HallUpdate(Update):
-    pass
+    power: Parts[DeviceChange] | None = None
+    cooling: Parts[CoolingZone] | None = None
+    rows: Parts[RowChange] | None = None
 
 
 @wire

@@ -1,50 +1,101 @@
 """Events of `hosts` pools: VMs packed onto an elastic pool or a fixed fleet."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, NotRequired, TypeVar
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 from typing_extensions import TypedDict
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Declaration, Hint
 from moorage.events.control import Extend, Move, Resize, Update
-from moorage.events.fields import Amount, ByName, Count, Many, Name, Parts, Positive, Time, wire
+from moorage.events.fields import (
+    Amount,
+    ByName,
+    Count,
+    Many,
+    Name,
+    Parts,
+    Positive,
+    Time,
+    merged,
+    patched,
+    wire,
+)
+from moorage.events.quantities import Quantity
 
-Resources = Annotated[ByName[Amount], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
-Labels = Annotated[ByName[Name], Field(max_length=limits.MAX_LABELS)]
+T = TypeVar("T")
+
+ByResource = Annotated[ByName[T], Field(max_length=limits.MAX_RESOURCES)]
+ByKind = Annotated[ByName[T], Field(max_length=limits.MAX_DEVICE_KINDS)]
+ByLabel = Annotated[ByName[T], Field(max_length=limits.MAX_LABELS)]
+Resources = Annotated[ByResource[Quantity], Field(min_length=1)]
+ResourceChanges = Annotated[ByResource[Quantity | None], Field(min_length=1)]
+DeviceList = Annotated[Many[Resources], Field(max_length=limits.MAX_HOST_DEVICES)]
+DeviceCount = Annotated[int, Field(strict=True, ge=0, le=limits.MAX_HOST_DEVICES)]
+Position = Annotated[int, Field(strict=True, ge=0, lt=limits.MAX_HOST_DEVICES)]
+LabelNames = Annotated[Many[Name], Field(max_length=limits.MAX_LABELS)]
+AnyOf = Annotated[Many[Name], Field(min_length=1, max_length=limits.MAX_LABEL_CHOICES)]
+Wanted = Annotated[
+    Annotated[Name, Tag("<value>")] | Annotated[AnyOf, Tag("<list>")],
+    Discriminator(lambda wanted: "<list>" if isinstance(wanted, list) else "<value>"),
+]
+Factor = Annotated[float, Field(strict=True, ge=1e-3, le=1e3)]
 Loads = Annotated[Many[Amount], Field(min_length=1, max_length=limits.MAX_FORECAST_STEPS)]
 
 
 class OnHost(TypedDict):
     host: Name
+    devices: NotRequired[ByKind[Many[Position]]]
 
 
 @wire
 class FleetHost:
     id: Name
-    resources: Resources
-    labels: Labels | None = None
+    resources: ByResource[Quantity] | None = None
+    devices: ByKind[DeviceList] | None = None
+    labels: ByLabel[Name] | None = None
+    cost: Amount | None = None
+
+    def __post_init__(self) -> None:
+        if not self.resources and not self.devices:
+            raise ValueError("give the host `resources` or `devices`")
 
 
 @wire
 class HostsPool(Declaration):
     kind: Literal["hosts"]
     host: Resources | None = None
+    devices: ByKind[DeviceList] | None = None
     hosts: Parts[FleetHost] | None = None
+    overcommit: ByResource[Factor] | None = None
 
     def __post_init__(self) -> None:
-        if (self.host is None) == (self.hosts is None):
-            raise ValueError("give either `host`, for an elastic pool, or `hosts`, for a fleet")
+        if bool(self.host or self.devices) == (self.hosts is not None):
+            raise ValueError(
+                "give either `host` or `devices`, for an elastic pool, or `hosts`, for a fleet"
+            )
+
+
+@wire
+class DeviceRequest:
+    count: DeviceCount = 1
+    each: Resources
 
 
 @wire
 class Vm(Arrival):
     type: Literal["vm"]
-    resources: Resources
+    resources: ByResource[Quantity] | None = None
+    devices: ByKind[DeviceRequest] | None = None
     lifetime: Amount | None = None
+    labels: ByLabel[Wanted] | None = None
     group: Name | None = None
     max_per_host: Count | None = None
-    labels: Labels | None = None
+    max_per: ByLabel[Count] | None = None
+    same: LabelNames | None = None
+    apart: LabelNames | None = None
+    partition: Name | None = None
+    spread: LabelNames | None = None
     pin: OnHost | None = None
 
 
@@ -70,15 +121,47 @@ class HostsExtension(Extend):
 
 
 @wire
+class HostChange:
+    id: Name
+    resources: ResourceChanges | None = None
+    devices: ByKind[DeviceList | None] | None = None
+    labels: ByLabel[Name | None] | None = None
+    cost: Amount | None = None
+
+
+@wire
 class HostsUpdate(Update):
-    pass
+    hosts: Parts[HostChange] | None = None
+    host: ResourceChanges | None = None
+    devices: ByKind[DeviceList | None] | None = None
+    overcommit: ByResource[Factor | None] | None = None
+
+
+@wire
+class DeviceRequestChange:
+    count: DeviceCount | None = None
+    each: ResourceChanges | None = None
 
 
 @wire
 class VmResize(Resize):
-    resources: Annotated[
-        ByName[Amount | None], Field(min_length=1, max_length=limits.MAX_RESOURCES)
-    ]
+    resources: ResourceChanges | None = None
+    devices: ByKind[DeviceRequestChange | None] | None = None
+
+    def sizes_for(self, arrival: Any) -> dict[str, Any]:
+        devices: dict[str, Any] = {}
+        for kind, change in (self.devices or {}).items():
+            if change is not None and kind in (arrival.devices or ()):
+                devices[kind] = patched(arrival.devices[kind], change)
+            elif change is not None:
+                count = 1 if change.count is None else change.count
+                devices[kind] = DeviceRequest(count=count, each=merged(None, change.each))
+            else:
+                devices[kind] = None
+        return {
+            "resources": merged(arrival.resources, self.resources) or None,
+            "devices": merged(arrival.devices, devices) or None,
+        }
 
 
 @wire

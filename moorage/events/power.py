@@ -43,7 +43,8 @@ class PowerExtension(Extend):
 
 @wire
 class PowerUpdate(Update):
-    pass
+    capacity: Positive | None = None
+    failover_capacity: Positive | None = None
 
 
 @wire

@@ -48,6 +48,7 @@ class Rejected(StrEnum):
     NOT_IN_PLAN = "not_in_plan"
     QUOTA = "quota"
     IN_USE = "in_use"
+    GROUP_RULE = "group_rule"
 
 
 class Warned(StrEnum):

@@ -56,7 +56,7 @@ def observe_changes(pool: Pool, event: Observe, decision: Decision) -> list[Chan
 def decide_resize(pool: Pool, event: Resize, now_s: float) -> Decision:
     ledger, before = pool.ledger, _live(pool, event)
     after = _resized(before, event)
-    ledger.validate(ledger.request(after))
+    ledger.validate_resize(before.arrival, after.arrival)
     if why := pool.transaction.check_quota(after.arrival, instead_of=before.arrival):
         return refused(event, why)
     with pool.transaction.trial(now_s):
@@ -114,10 +114,16 @@ def decide_move(pool: Pool, event: Move, now_s: float) -> Decision:
         if event.pin is None:
             outcome = _move_anywhere(pool, before, now_s)
         else:
-            stays = event.pin == before.placement
-            why = None if stays else pool.ledger.check(before.arrival, event.pin)
-            outcome = refused(event, why) if why else placed(before.arrival, event.pin, PIN)
+            outcome = _move_to(pool.ledger, before, event.pin)
     return reallocated(replace(outcome, type=event.type), before)
+
+
+def _move_to(ledger: AnyLedger, before: AnyAllocation, pin: Placement) -> Decision:
+    arrival = replace(before.arrival, force=None)
+    if pin and pin.items() <= before.placement.items():
+        return placed(arrival, before.placement, PIN)
+    why = ledger.check(arrival, pin)
+    return refused(arrival, why) if why else placed(arrival, ledger.completed(arrival, pin), PIN)
 
 
 def _move_anywhere(pool: Pool, before: AnyAllocation, now_s: float) -> Decision:

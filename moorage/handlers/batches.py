@@ -84,8 +84,8 @@ def _place_all(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, D
     for arrival in arrivals:
         if arrival.pin is not None:
             answers[arrival.id] = take_pin(pool, arrival, arrival.pin)
-            if answers[arrival.id].status == "placed":
-                pool.transaction.apply(Place(arrival, arrival.pin))
+            if (placement := answers[arrival.id].placement) is not None:
+                pool.transaction.apply(Place(arrival, placement))
     unpinned = [arrival for arrival in arrivals if arrival.pin is None]
     return answers | place_jointly(pool, unpinned, now_s, Place, pool.transaction.check_quota)
 
@@ -108,9 +108,7 @@ def _digest(batch: Batch) -> str:
 def batch_changes(pool: Pool, batch: Batch, decision: Decision) -> list[Change]:
     answers = list(zip(batch.items, decision.items or (), strict=True))
     placed = [(item, answer) for item, answer in answers if answer.status == "placed"]
-    # What is forced comes after what had to fit, so that recovery can check that again.
     # Rejections come last, because each was judged against the whole batch.
-    placed.sort(key=lambda pair: bool(pair[0].force))
     rejected = [(item, answer) for item, answer in answers if answer.status == "rejected"]
     changes = [change for pair in placed + rejected for change in arrival_changes(pool, *pair)]
     changes += [

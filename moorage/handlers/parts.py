@@ -50,7 +50,9 @@ def decide_drain(pool: Pool, event: Drain, now_s: float) -> Decision:
 
 def drain_changes(pool: Pool, event: Drain, decision: Decision) -> list[Change]:
     moves = evacuation_changes(pool, decision.items or ())
-    return [SetDrained(event.target, event.type == "drain"), *moves]
+    drained = event.type == "drain"
+    is_news = drained != (event.target in pool.ledger.drained)
+    return [SetDrained(event.target, drained), *moves] if is_news else moves
 
 
 def decide_remove(pool: Pool, event: Remove, now_s: float) -> Decision:
@@ -102,7 +104,9 @@ def decide_update(pool: Pool, event: Update, now_s: float) -> Decision:
             touched = ledger.updated_parts(event)
             ledger.on_undo(ledger.update(event))
             overloaded = ledger.overloaded()
-            decision.overloaded = listed(p for p in touched or overloaded if p in overloaded)
+            decision.overloaded = listed(
+                overloaded if touched is None else {part for part in touched if part in overloaded}
+            )
         validate_quotas(event.quotas or {}, ledger.resources())
     return decision
 

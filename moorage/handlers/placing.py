@@ -28,7 +28,9 @@ def choose_placement(pool: Pool, arrival: Arrival, now_s: float) -> Decision:
 def take_pin(pool: Pool, arrival: Arrival, pin: Placement) -> Decision:
     if refusal := pool.transaction.check(Place(arrival, pin)):
         return refused(arrival, refusal)
-    decision, ledger = placed(arrival, pin, PIN), pool.ledger
+    ledger = pool.ledger
+    pin = ledger.completed(arrival, pin)
+    decision = placed(arrival, pin, PIN)
     if arrival.force:
         with ledger.trial():
             ledger.place(arrival, pin)

@@ -49,16 +49,12 @@ class Transaction:
 
     def check(self, change: Place | Reallocate) -> Reason | None:
         """Why the change cannot be made now, or None if it can. Facts outrank limits."""
-        if isinstance(change, Place):
-            arrival, placement, is_fact = change.arrival, change.placement, change.arrival.force
-        else:
-            (arrival, placement), is_fact = change.after[:2], change.in_place
-        refusal = self._ledger.check(arrival, placement)
+        if isinstance(change, Reallocate):
+            return None if change.in_place else self._ledger.check(*change.after[:2])
+        refusal = self._ledger.check(change.arrival, change.placement)
         if refusal is not None and isinstance(refusal.code, Invalid):
             return refusal
-        if is_fact:
-            return None
-        return (self.check_quota(arrival) if isinstance(change, Place) else None) or refusal
+        return None if change.arrival.force else self.check_quota(change.arrival) or refusal
 
     def check_quota(self, arrival: Arrival, instead_of: Arrival | None = None) -> Reason | None:
         ledger = self._ledger

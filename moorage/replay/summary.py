@@ -54,6 +54,8 @@ class Summary:
     pools: list[PoolSummary]
     reasons: list[ReasonCount]
     first_invalid: list[InvalidLine]
+    warnings: int
+    first_warnings: list[InvalidLine]
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -82,6 +84,8 @@ class Tally:
         self._reasons: defaultdict[str | None, Counter[tuple[Status, str]]] = defaultdict(Counter)
         self._examples: dict[tuple[str | None, str], str] = {}
         self.first_invalid: list[InvalidLine] = []
+        self.first_warnings: list[InvalidLine] = []
+        self._warnings = 0
 
     def add(self, line: int, decision: Decision) -> None:
         pool, why = decision.pool, decision.reason
@@ -93,6 +97,11 @@ class Tally:
             if decision.status == "invalid" and len(self.first_invalid) < _INVALID_LINES_KEPT:
                 entry = InvalidLine(line, decision.pool, decision.id, code, why.message)
                 self.first_invalid.append(entry)
+        if (doubt := decision.warning) is not None:
+            self._warnings += 1
+            if len(self.first_warnings) < _INVALID_LINES_KEPT:
+                entry = InvalidLine(line, pool, decision.id, str(doubt.code), doubt.message)
+                self.first_warnings.append(entry)
         self._counts[pool, decision.status, decision.policy] += 1
         if decision.items:
             for item in decision.items:
@@ -137,6 +146,8 @@ class Tally:
             pools=pools,
             reasons=self._commonest(sum(self._reasons.values(), Counter()), ""),
             first_invalid=self.first_invalid,
+            warnings=self._warnings,
+            first_warnings=self.first_warnings,
         )
 
     def _commonest(self, reasons: Counter[tuple[Status, str]], pool: str) -> list[ReasonCount]:

@@ -70,4 +70,4 @@ class Unit:
         return -(-amount // self.size)
 
     def available(self, amount: int) -> int:
-        return min(amount // self.size, 4 * _MAX_UNITS)
+        return min(max(amount, 0) // self.size, 4 * _MAX_UNITS)

@@ -81,6 +81,10 @@ class Ledger(ABC, Generic[A, P, X, U]):
     def validate(self, arrival: A) -> None:
         """Raise `InvalidEvent` if the arrival makes no sense in this pool."""
 
+    def validate_resize(self, before: A, after: A) -> None:
+        """Likewise for a new size. What it named before may have been removed since."""
+        self.validate(after)
+
     def validate_batch(self, arrivals: Sequence[A]) -> None:
         """Raise `InvalidEvent` if placing these together would hold the shard up for too long."""
 
@@ -99,6 +103,10 @@ class Ledger(ABC, Generic[A, P, X, U]):
 
         A reason that makes it invalid comes before any other, because `force` overrules those.
         """
+
+    def completed(self, arrival: A, pin: P) -> P:
+        """The placement that a valid pin stands for, if it may leave something open."""
+        return pin
 
     @abstractmethod
     def find(self, arrival: A) -> P | Reason:
@@ -259,27 +267,36 @@ class Ledger(ABC, Generic[A, P, X, U]):
     def extend(self, extension: X) -> None:
         """Add the parts that the event lists."""
 
+    @abstractmethod
     def update(self, update: U) -> Undo:
         """Change all but the quotas. Returns what puts the ledger back exactly as it was."""
-        raise NotImplementedError
 
+    @abstractmethod
     def remove_part(self, target: str) -> None:
         """Take away a part that holds nothing and is not drained. It may be the last."""
-        raise NotImplementedError
 
     @abstractmethod
     def _shift(self, allocation: Allocation[A, P], sign: int) -> None:
         """Put the allocation's load on its parts, or with a sign of -1 take it off."""
 
+    @contextmanager
+    def _unloaded(self, allocations: Collection[Allocation[A, P]]) -> Iterator[None]:
+        """For a change to the terms in which loads are counted."""
+        for allocation in allocations:
+            self._shift(allocation, -1)
+        yield
+        for allocation in allocations:
+            self._shift(allocation, 1)
+
     # History.
 
+    @abstractmethod
     def dump_layout(self) -> Any:
         """A JSON copy of the parts and limits, once they differ from the declaration's. Stored."""
-        raise NotImplementedError
 
+    @abstractmethod
     def load_layout(self, layout: Any) -> None:
         """Take a `dump_layout()` in place of the declaration's. The ledger is new and empty."""
-        raise NotImplementedError
 
     def dump_state(self) -> Any:
         """A small JSON copy of what `live` cannot tell, such as running totals. It is stored."""

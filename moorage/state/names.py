@@ -7,7 +7,7 @@ from itertools import chain, count
 from sortedcontainers import SortedSet
 
 from moorage.events import limits
-from moorage.events.reasons import Invalid, InvalidEvent
+from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 
 
 def check_new_names(
@@ -23,6 +23,19 @@ def check_new_names(
     if (total := len(seen) + len(known)) > most:
         message = f"{field}: a pool holds at most {most}, and this makes {total}"
         raise InvalidEvent(Invalid.TOO_LARGE, message, field=field)
+
+
+def check_known_names(field: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Raises `InvalidEvent` unless an update names parts that exist, each once."""
+    seen = set()
+    for name in names:
+        if name not in known:
+            message = f"{field}: the pool has none called {name!r}{suggestion(name, known)}"
+            raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field=field, at=name)
+        if name in seen:
+            message = f"{field}: {name!r} is listed twice"
+            raise InvalidEvent(Invalid.BAD_LAYOUT, message, field=field, at=name)
+        seen.add(name)
 
 
 def natural_order(name: str) -> tuple[int, str]:

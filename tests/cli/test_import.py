@@ -194,9 +194,18 @@ def test_a_shuffled_table_with_reused_names_replays_cleanly(monkeypatch):
     log = run("vms", header + "".join(rng.sample(rows, len(rows))), host).stdout
     times = [event["time"] for event in parsed(log)[1:]]
     assert times == sorted(times)
+    assert {event["id"] for event in parsed(log)[1:]} == {f"v{n}" for n in range(10)}
     replayed = moorage("replay", "-", "--policy=first-fit", stdin=log)
     assert replayed.stdout.startswith("401 events in 1 pool: 200 placed, 201 applied\n")
     assert "leave out --sorted" in run("vms", header + rows[1] + rows[0], "--sorted", code=2).stderr
+
+
+def test_lives_that_share_a_name_and_an_instant_are_not_repeats():
+    sheet = "id,start,end,cpu,memory\n" + "v,5,5,1,1\n" * 3 + "v,5,9,1,1\n"
+    log = run("vms", sheet, "--host=cpu=4,memory=4").stdout
+    assert moorage("replay", "-", stdin=log).stdout.startswith(
+        "9 events in 1 pool: 4 placed, 5 app"
+    )
 
 
 def test_sorting_takes_bounded_memory(monkeypatch):

@@ -58,6 +58,23 @@ def test_batch_items_count_and_repeats_and_dry_runs_are_no_rejections(daemon):
     assert daemon.metric("moorage_decision_latency_seconds_count") == 3
 
 
+def test_overloads_and_strays_show_and_a_deleted_pool_is_forgotten(daemon):
+    before = series(daemon)
+    forced = demand("found", 99) | {"pin": {"devices": ["0", "1"]}, "force": True, "time": 0}
+    late = demand("late", 1) | {"time": 10**9}
+    daemon.post([pool("east"), *(event | {"pool": "east"} for event in (forced, late))])
+    daemon.wait_until(lambda: daemon.metric("moorage_pool_overloaded") == 2, "the overload")
+    assert daemon.metric("moorage_warnings_total", reason="stray_time") == 1
+    assert daemon.metric("moorage_pool_rejections_total") == 1
+
+    daemon.post([{"type": "delete", "pool": "east", "force": True}])
+    assert series(daemon) == before
+    assert daemon.http.get("/v1/pools").json()["pools"] == []
+    daemon.post([pool("east")])
+    daemon.wait_until(lambda: daemon.metric("moorage_pools") == 1, "the new pool")
+    assert daemon.metric("moorage_pool_rejections_total") == 0
+
+
 def test_a_stuck_commit_shows_as_a_stall_and_a_failed_one_is_never_counted(daemon, tmp_path):
     daemon.post([pool("east")])
     daemon.wait_until(lambda: daemon.metric("moorage_pools") == 1, "the pool's figures")

@@ -76,8 +76,5 @@ def test_a_stray_changes_no_later_choice(seed):
     ]
     sound = [*trace[:50], trace[50] | {"time": trace[49]["time"]}, *trace[51:]]
     strayed = [*trace[:50], trace[50] | {"time": 10 * YEAR}, *trace[51:]]
-    engines = started(POOL, *sound), started(POOL, *strayed)
-    assert (
-        len({str([engine.placement("p", str(n)) for n in range(100)]) for engine in engines}) == 1
-    )
-    assert engines[0].status("p") == engines[1].status("p")
+    one, other = started(POOL, *sound), started(POOL, *strayed)
+    assert (one.describe("p"), one.status("p")) == (other.describe("p"), other.status("p"))

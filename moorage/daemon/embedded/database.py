@@ -10,7 +10,7 @@ from moorage.daemon.log import LogError
 from moorage.state.errors import RecoveryError
 from moorage.state.snapshot import NewerFormatError
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"Moor")
 _SCHEMA = f"""
 BEGIN;
@@ -62,6 +62,9 @@ class Database:
                 raise RecoveryError(f"{self.path} is not a Moorage log")
             elif version > FORMAT:
                 raise NewerFormatError(str(self.path), version, FORMAT)
+            elif version < FORMAT:
+                # The tables are the same, but the events from here on may be of later types.
+                connection.execute(f"PRAGMA user_version = {FORMAT}")
             connection.execute("PRAGMA journal_mode = WAL")
 
     def connect(self) -> sqlite3.Connection:

@@ -16,6 +16,11 @@ _FIELD_TYPES: dict[str, tuple[type, ...]] = {
     "policy": (str,),
     "reason": (dict,),
     "items": (list,),
+    "from": (dict,),
+    "target": (str,),
+    "released": (bool,),
+    "overloaded": (list,),
+    "warning": (dict,),
 }
 
 
@@ -39,7 +44,8 @@ def _check_shape(fields: Any) -> None:
     for name, value in fields.items():
         if name in _FIELD_TYPES and type(value) not in _FIELD_TYPES[name]:
             raise ValueError(f"its {name} cannot be {value!r:.60}")
-    if "reason" in fields and not {"code", "message"} <= fields["reason"].keys():
-        raise ValueError("its reason lacks a code or a message")
+    for name in ("reason", "warning"):
+        if name in fields and not {"code", "message"} <= fields[name].keys():
+            raise ValueError(f"its {name} lacks a code or a message")
     for item in fields.get("items", ()):
         _check_shape(item)

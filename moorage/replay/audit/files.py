@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from moorage.events.decision import Decision
 from moorage.replay.audit.decisions import read_decision
-from moorage.replay.audit.logs import audit
+from moorage.replay.audit.logs import Fault, audit
 from moorage.replay.files import Block, CutOffError, FileError, OnProgress, name_of, read_blocks
 
-_UNREADABLE_LINES_LISTED = 20
+_MOST_LISTED = 20  # warnings, and unreadable lines
 
 
 class FileFault(NamedTuple):
@@ -22,16 +22,21 @@ class FileAudit:
     def __init__(self, log: str, decisions: str) -> None:
         self.events = self.decisions = 0
         self.faults: list[FileFault] = []
+        self.warnings: list[FileFault] = []
         self._log, self._decisions = log, decisions
         self._event_line = 0
 
     def run(self, encoding: str | None, on_progress: OnProgress) -> None:
         events = read_blocks(self._log, encoding=encoding, on_progress=on_progress)
-        for position, pool, message in audit(self._events(events), self._answers()):
+        for position, pool, message in audit(self._events(events), self._answers(), self._warn):
             if position is None:
                 self.faults.append(FileFault(name_of(self._decisions), None, pool, message))
             else:  # the audit speaks of an event before it reads the next
                 self.faults.append(FileFault(name_of(self._log), self._event_line, pool, message))
+
+    def _warn(self, warning: Fault) -> None:
+        if len(self.warnings) < _MOST_LISTED:
+            self.warnings.append(FileFault(name_of(self._log), self._event_line, *warning[1:]))
 
     def _events(self, blocks: Iterable[Block]) -> Iterator[bytes]:
         for line, record in self._numbered(blocks):
@@ -46,7 +51,7 @@ class FileAudit:
                 decision = read_decision(record)
             except ValueError as error:
                 unreadable += 1
-                if unreadable <= _UNREADABLE_LINES_LISTED:
+                if unreadable <= _MOST_LISTED:
                     self.faults.append(FileFault(name, line, None, f"not a decision: {error}"))
             else:
                 self.decisions += 1
@@ -55,7 +60,7 @@ class FileAudit:
             raise FileError(
                 name, "no line is a decision; give the events first, then the decisions"
             )
-        if (more := unreadable - _UNREADABLE_LINES_LISTED) > 0:
+        if (more := unreadable - _MOST_LISTED) > 0:
             self.faults.append(FileFault(name, None, None, f"{more:,} more lines are no decisions"))
 
     def _numbered(self, blocks: Iterable[Block]) -> Iterator[tuple[int, bytes]]:

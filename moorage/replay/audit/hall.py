@@ -1,10 +1,20 @@
 """The constraints of a `hall` pool."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
+from dataclasses import replace
 
 from moorage.events.base import Placement
-from moorage.events.hall import HallExtension, HallPool, PowerDevice, Racks, Row, TileGroup
+from moorage.events.fields import patched
+from moorage.events.hall import (
+    HallExtension,
+    HallPool,
+    HallUpdate,
+    PowerDevice,
+    Racks,
+    Row,
+    TileGroup,
+)
 from moorage.replay.audit.model import PoolModel, exact, require
 
 # A row can be split in exponentially many ways. Past this many, its rejection is taken on trust.
@@ -15,8 +25,10 @@ class Model(PoolModel):
     def __init__(self, pool: HallPool) -> None:
         self._devices: dict[str, PowerDevice] = {}
         self._rows: dict[str, Row] = {}
-        self._cooling_left: dict[str, int] = {}
-        self._racks: Counter[tuple[str, str]] = Counter()  # by row and group
+        self._groups: dict[str, TileGroup] = {}
+        self._cooling: dict[str, int] = {}
+        self._heat: Counter[str] = Counter()  # by zone
+        self._racks: Counter[str] = Counter()  # by group
         # The whole power of the racks under a device, by the top of their other feed.
         self._carried: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.extend(pool)
@@ -24,7 +36,44 @@ class Model(PoolModel):
     def extend(self, extension: HallPool | HallExtension) -> None:
         self._devices |= {device.id: device for device in extension.power or ()}
         self._rows |= {row.id: row for row in extension.rows or ()}
-        self._cooling_left |= {zone.id: exact(zone.capacity) for zone in extension.cooling or ()}
+        self._groups |= {group.id: group for row in extension.rows or () for group in row.groups}
+        self._cooling |= {zone.id: exact(zone.capacity) for zone in extension.cooling or ()}
+
+    def update(self, update: HallUpdate) -> Iterable[str]:
+        changed = []
+        for device in update.power or ():
+            self._devices[device.id] = patched(self._devices[device.id], device)
+            changed.append(device.id)
+        for zone in update.cooling or ():
+            self._cooling[zone.id] = exact(zone.capacity)
+            changed.append(zone.id)
+        for row in update.rows or ():
+            for group in row.groups or ():
+                self._groups[group.id] = patched(self._groups[group.id], group)
+                changed.append(group.id)
+            groups = [self._groups[group.id] for group in self._rows[row.id].groups]
+            self._rows[row.id] = patched(self._rows[row.id], row, groups=groups)
+        return changed
+
+    def _names(self) -> set[str]:
+        rooms = (row.room for row in self._rows.values())
+        return {*self._devices, *self._rows, *self._groups, *self._cooling, *rooms}
+
+    def remove_part(self, target: str) -> Iterable[str]:
+        before, rows = self._names(), {}
+        for row in self._rows.values():
+            if kept := [group for group in row.groups if target not in self._targets(row, group)]:
+                rows[row.id] = replace(row, groups=kept)
+        if not any(target in names for names in (self._rows, self._devices, self._groups)):
+            self._cooling.pop(target, None)
+        below = [name for name in self._devices if target in self._path(name)]
+        self._devices = {name: each for name, each in self._devices.items() if name not in below}
+        self._rows = rows
+        self._groups = {group.id: group for row in rows.values() for group in row.groups}
+        return before - self._names()
+
+    def usage(self, arrival: Racks) -> Mapping[str, int]:
+        return {"power": arrival.count * exact(arrival.power)}
 
     def _path(self, feed: str) -> list[str]:
         path = [feed]
@@ -36,6 +85,18 @@ class Model(PoolModel):
     def _above(self, group: TileGroup) -> list[str]:
         return [device for feed in group.feeds for device in self._path(feed)]
 
+    def _targets(self, row: Row, group: TileGroup) -> set[str]:
+        """A name that parts share means rows and devices, else a group, else a zone."""
+        names = {row.id, *self._above(group)}
+        for name in (group.id, row.cooling, row.room):
+            if name not in self._rows and name not in self._devices:
+                if name in self._groups:
+                    means_this = name == group.id
+                else:
+                    means_this = name == row.cooling or name not in self._cooling
+                names |= {name} if means_this else set()
+        return names
+
     def _draw(self, group: TileGroup, power: int) -> None:
         left, right = map(self._path, group.feeds)
         require(left[-1] != right[-1], f"group {group.id!r} hangs from one device")
@@ -43,8 +104,8 @@ class Model(PoolModel):
             for device in path:
                 self._carried[device][other[-1]] += power
 
-    def _overloaded(self, group: TileGroup) -> Iterator[str]:
-        for name in self._above(group):
+    def _overloads(self, names: Iterable[str]) -> Iterator[str]:
+        for name in names:
             device, carried = self._devices[name], self._carried[name]
             if carried.total() > 2 * exact(device.capacity):
                 yield f"device {name!r} is overloaded"
@@ -52,56 +113,96 @@ class Model(PoolModel):
                 if carried.total() + power > 2 * exact(device.failover_capacity):
                     yield f"device {name!r} is overloaded if {failed!r} fails"
 
+    def is_overloaded(self, part: str) -> bool:
+        return (
+            (part in self._devices and any(self._overloads([part])))
+            or (part in self._cooling and self._heat[part] > self._cooling[part])
+            or (part in self._groups and self._racks[part] > self._groups[part].tiles)
+        )
+
     def _split(self, placement: Placement) -> list[tuple[TileGroup, int]]:
+        used = {name: racks for name, racks in placement["groups"].items() if racks}
         groups = {group.id: group for group in self._rows[placement["row"]].groups}
-        require(placement["groups"].keys() <= groups.keys(), "a group is outside the row")
-        return [(groups[name], racks) for name, racks in placement["groups"].items() if racks]
+        require(used.keys() <= groups.keys(), "a group is outside the row")
+        return [(groups[name], racks) for name, racks in used.items()]
 
-    def _shift(self, arrival: Racks, placement: Placement, sign: int) -> None:
-        row = self._rows[placement["row"]]
-        for group, racks in self._split(placement):
-            self._racks[row.id, group.id] += sign * racks
-            self._cooling_left[row.cooling] -= sign * racks * exact(arrival.cooling)
-            self._draw(group, sign * racks * exact(arrival.power))
-
-    def add(self, arrival: Racks, placement: Placement) -> None:
+    def parts(self, arrival: Racks, placement: Placement) -> Collection[str]:
         row, counts = self._rows[placement["row"]], placement["groups"].values()
         require(all(type(racks) is int and racks >= 0 for racks in counts), "not whole racks")
         require(sum(counts) == arrival.count, "the number of racks is wrong")
         require(row.room in (arrival.rooms or [row.room]), f"room {row.room!r} is not allowed")
-        self._shift(arrival, placement, 1)
-        require(self._cooling_left[row.cooling] >= 0, f"zone {row.cooling!r} is short of cooling")
+        return {name for group, _ in self._split(placement) for name in self._targets(row, group)}
+
+    def shift(self, arrival: Racks, placement: Placement, sign: int) -> None:
+        for group, racks in self._split(placement):
+            self._racks[group.id] += sign * racks
+            self._heat[self._rows[placement["row"]].cooling] += (
+                sign * racks * exact(arrival.cooling)
+            )
+            self._draw(group, sign * racks * exact(arrival.power))
+
+    def objection(self, arrival: Racks, placement: Placement) -> str | None:
+        self.shift(arrival, placement, 1)
+        fault = next(self._faults(placement), None)
+        self.shift(arrival, placement, -1)
+        return fault
+
+    def _faults(self, placement: Placement) -> Iterator[str]:
+        zone = self._rows[placement["row"]].cooling
+        if self._heat[zone] > self._cooling[zone]:
+            yield f"zone {zone!r} is short of cooling"
         for group, _ in self._split(placement):
-            require(self._racks[row.id, group.id] <= group.tiles, f"{group.id!r} is short of tiles")
-            for fault in self._overloaded(group):
-                require(False, fault)
+            if self._racks[group.id] > group.tiles:
+                yield f"{group.id!r} is short of tiles"
+            yield from self._overloads(self._above(group))
 
-    def remove(self, arrival: Racks, placement: Placement) -> None:
-        self._shift(arrival, placement, -1)
+    def grows(self, before: Racks, after: Racks) -> bool:
+        return any(getattr(after, f) > getattr(before, f) for f in ("count", "power", "cooling"))
 
-    def parts(self, arrival: Racks, placement: Placement) -> Iterable[str]:
-        devices = (device for group, _ in self._split(placement) for device in self._above(group))
-        return [placement["row"], *devices]
+    def stays(self, before: Placement, after: Placement) -> bool:
+        """Racks are only added, or only taken out."""
+        old, new = Counter[str](before["groups"]), Counter[str](after["groups"])
+        return before["row"] == after["row"] and (old <= new or new <= old)
 
-    def has_room(self, arrival: Racks, drained: set[str]) -> bool:
+    def can_grow(
+        self, before: Racks, resized: Racks, placement: Placement, drained: Set[str]
+    ) -> bool:
+        row = self._rows[placement["row"]]
+        if resized.count <= before.count:
+            return self._row_takes(row, resized, placement["groups"])
+        kept = replace(resized, count=before.count)
+        if self.objection(kept, placement):
+            return False
+        self.shift(kept, placement, 1)
+        more = replace(resized, count=resized.count - before.count)
+        fits = self._row_takes(row, more, self._open_groups(row, drained))
+        self.shift(kept, placement, -1)
+        return fits
+
+    def _open_groups(self, row: Row, closed: Set[str]) -> dict[str, int]:
+        groups = (g for g in row.groups if not closed or closed.isdisjoint(self._targets(row, g)))
+        return {group.id: group.tiles for group in groups}
+
+    def has_room(self, arrival: Racks, closed: Set[str]) -> bool:
         return any(
-            self._row_takes(row, arrival, drained)
+            self._row_takes(row, arrival, self._open_groups(row, closed))
             for row in self._rows.values()
-            if row.id not in drained
-            and row.room in (arrival.rooms or [row.room])
-            and self._cooling_left[row.cooling] >= arrival.count * exact(arrival.cooling)
+            if row.room in (arrival.rooms or [row.room])
         )
 
-    def _row_takes(self, row: Row, arrival: Racks, drained: set[str]) -> bool:
-        """Backtracks over the racks in each group, from the most that the group has tiles for."""
-        groups = [group for group in row.groups if drained.isdisjoint(self._above(group))]
-        free = [group.tiles - self._racks[row.id, group.id] for group in groups]
+    def _row_takes(self, row: Row, arrival: Racks, most: Mapping[str, int]) -> bool:
+        """Backtracks over the racks in each group, from the most that the group may take."""
+        heat = self._heat[row.cooling] + arrival.count * exact(arrival.cooling)
+        if heat > self._cooling[row.cooling]:
+            return False
+        groups = [group for group in row.groups if most.get(group.id)]
+        free = [max(min(g.tiles - self._racks[g.id], most[g.id]), 0) for g in groups]
         power, split = exact(arrival.power), list[int]()
         fits = False
         for _ in range(_MAX_STEPS_IN_A_ROW):
-            left = arrival.count - sum(split)
-            reachable = sum(free[len(split) :]) >= left
-            if reachable and not (split and any(self._overloaded(groups[len(split) - 1]))):
+            left, last = arrival.count - sum(split), len(split) - 1
+            broken = split and split[-1] and any(self._overloads(self._above(groups[last])))
+            if sum(free[len(split) :]) >= left and not broken:
                 if fits := left == 0:
                     break
                 split.append(min(left, free[len(split)]))

@@ -1,14 +1,11 @@
 """Checks that a decision log answers an event log: once each, in order, and within every limit."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from moorage.events.base import Declaration, KindSpecific
 from moorage.events.decision import Decision
-from moorage.events.parsing import Record, parse_event, peek
-from moorage.events.reasons import Invalid, InvalidEvent
+from moorage.events.parsing import Record, peek
 from moorage.replay.audit.model import Violation, require
 from moorage.replay.audit.pools import AuditedPool
 
@@ -19,13 +16,20 @@ class Fault(NamedTuple):
     message: str
 
 
-def audit(records: Iterable[Record], decisions: Iterable[Decision]) -> Iterator[Fault]:
+def audit(
+    records: Iterable[Record],
+    decisions: Iterable[Decision],
+    on_warning: Callable[[Fault], None] = lambda warning: None,
+) -> Iterator[Fault]:
     """The faults, at most one for each pool: what follows a fault cannot be judged.
 
     Order is judged pool by pool, because the logs of several shards may interleave differently.
+    A warning is an answer that was wrong but by the rules of format 1, in a log that may be of it.
     """
     answers = _Answers(decisions)
-    pools: dict[str, AuditedPool] = {}
+    pools: defaultdict[str | None, AuditedPool] = defaultdict(
+        lambda: AuditedPool(lambda message: on_warning(Fault(position, pool, message)))
+    )
     failed: set[str | None] = set()
     for position, record in enumerate(records):
         pool, event_type, event_id, meta, _ = peek(record)
@@ -41,7 +45,7 @@ def audit(records: Iterable[Record], decisions: Iterable[Decision]) -> Iterator[
                 f"{decision.type} {decision.id!r}: one is missing, repeated or out of order",
             )
             require(decision.meta == meta, "the decision does not echo the event's meta")
-            _follow(pools, record, decision)
+            pools[pool].follow(record, decision)
         except Violation as violation:
             failed.add(pool)
             yield Fault(position, pool, str(violation))
@@ -50,42 +54,6 @@ def audit(records: Iterable[Record], decisions: Iterable[Decision]) -> Iterator[
             failed.add(decision.pool)
             message = f"the decision at offset {decision.offset} answers no event"
             yield Fault(None, decision.pool, message)
-
-
-def _follow(pools: dict[str, AuditedPool], record: Record, decision: Decision) -> None:
-    if decision.status == "invalid":
-        _check_invalid(pools, record, decision)
-        return
-    try:
-        event = parse_event(record)
-        if isinstance(event, KindSpecific) and event.pool in pools:
-            event = pools[event.pool].kind.parse(event, record)
-    except InvalidEvent as invalid:
-        raise Violation(f"an invalid event is {decision.status}: {invalid}") from None
-    try:
-        if isinstance(event, Declaration) and decision.status == "applied":
-            require(event.pool not in pools, "the pool is declared a second time")
-            pools[event.pool] = AuditedPool(event)
-        require(event.pool in pools, "the pool was never declared")
-        pools[event.pool].follow(event, decision)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise Violation(f"the decision makes no sense in this pool: {error!r}") from None
-
-
-def _check_invalid(pools: dict[str, AuditedPool], record: Record, decision: Decision) -> None:
-    """Test those reasons that the logs alone can refute."""
-    if decision.reason is None:
-        raise Violation("an invalid decision has no reason")
-    require(decision.placement is None, "an invalid decision has a placement")
-    code, pool = decision.reason.code, pools.get(decision.pool or "")
-    if code == Invalid.UNKNOWN_POOL:
-        require(pool is None, "the pool is called unknown, although it was declared")
-    elif code == Invalid.UNKNOWN_ID and pool is not None:
-        require(not pool.holds(decision.id), f"{decision.id!r} is live, yet is called unknown")
-    elif code == Invalid.UNREADABLE:
-        with suppress(InvalidEvent):
-            parse_event(record)
-            raise Violation("a valid event is called unreadable")
 
 
 class _Answers:

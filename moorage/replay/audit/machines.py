@@ -1,10 +1,11 @@
 """The constraints of a `machines` pool. Loads have no limit, so only the choices are checked."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 
 from moorage.events.base import Placement
-from moorage.events.machines import Job, MachinesExtension, MachinesPool, VectorDistribution
-from moorage.replay.audit.model import PoolModel, require
+from moorage.events.control import Observation
+from moorage.events.machines import Job, MachinesExtension, MachinesPool, MachinesUpdate, Option
+from moorage.replay.audit.model import PoolModel, exact, mean, mean_size, require
 
 
 class Model(PoolModel):
@@ -14,31 +15,71 @@ class Model(PoolModel):
     def extend(self, extension: MachinesExtension) -> None:
         self._machines.update(machine.id for machine in extension.machines)
 
-    def add(self, arrival: Job, placement: Placement) -> None:
-        key, allowed = self._choices(arrival)
+    def update(self, update: MachinesUpdate) -> Iterable[str]:
+        names = {machine.id for machine in update.machines or ()}
+        require(names <= self._machines, "a machine outside the pool is updated")
+        return names
+
+    def remove_part(self, target: str) -> None:
+        self._machines.remove(target)
+
+    def usage(self, arrival: Job) -> Mapping[str, int]:
+        if arrival.options:
+            return {"size": min(map(_total, arrival.options.values()))}
+        sizes = arrival.sizes.values() if arrival.sizes else [arrival.size or 0.0]
+        return {"size": min(map(mean_size, sizes))}
+
+    def _needs(self, job: Job, placement: Placement) -> set[str] | None:
+        """The machines, or None if the job cannot run so."""
+        if job.options:
+            option = job.options.get(placement.get("option", ""))
+            needed = None if option is None else _loaded(option)
+        else:
+            name = placement.get("machine", "")
+            needed = {name} if name in (job.sizes or self._machines) else None
+        return needed if needed is None or needed <= self._machines else None
+
+    def parts(self, arrival: Job, placement: Placement) -> Collection[str]:
+        key = "option" if arrival.options else "machine"
         require(list(placement) == [key], f"the placement should give only a {key}")
-        require(placement[key] in allowed, f"the job cannot use the {key} {placement[key]!r}")
-        for machine in self.parts(arrival, placement):
-            require(machine in self._machines, f"there is no machine {machine!r}")
+        needed = self._needs(arrival, placement)
+        require(needed is not None, f"the job cannot use the {key} {placement[key]!r}")
+        return needed or ()
 
-    def remove(self, arrival: Job, placement: Placement) -> None:
-        """A job leaves no constraint behind."""
+    def observed_parts(self, size: Observation) -> Collection[str]:
+        return _loaded(size) if isinstance(size, dict) else ()
 
-    def _choices(self, job: Job) -> tuple[str, Iterable[str]]:
-        return ("option", job.options) if job.options else ("machine", job.sizes or self._machines)
+    def _open_ways(self, job: Job, closed: Set[str]) -> Iterator[Placement]:
+        key = "option" if job.options else "machine"
+        for name in job.options or job.sizes or self._machines:
+            needed = self._needs(job, {key: name})
+            if needed is not None and needed.isdisjoint(closed):
+                yield {key: name}
 
-    def parts(self, arrival: Job, placement: Placement) -> Iterable[str]:
-        if not arrival.options:
-            return [placement["machine"]]
-        option = arrival.options[placement["option"]]
-        vectors = [option] if isinstance(option, dict) else _possible(option)
-        return [machine for vector in vectors for machine, load in vector.items() if load]
+    def has_room(self, arrival: Job, closed: Set[str]) -> bool:
+        return any(self._open_ways(arrival, closed))
 
-    def has_room(self, arrival: Job, drained: set[str]) -> bool:
-        key, allowed = self._choices(arrival)
-        return any(drained.isdisjoint(self.parts(arrival, {key: name})) for name in allowed)
+    def has_other_place(self, arrival: Job, placement: Placement, drained: Set[str]) -> bool:
+        return any(way != placement for way in self._open_ways(arrival, drained))
+
+    def grows(self, before: Job, after: Job) -> bool:
+        """Any resize may take away the way that the job runs."""
+        return True
+
+    def can_grow(self, before: Job, resized: Job, placement: Placement, drained: Set[str]) -> bool:
+        needed = self._needs(resized, placement)
+        return needed is not None and needed & drained <= set(self.parts(before, placement))
 
 
-def _possible(option: VectorDistribution) -> list[dict[str, float]]:
-    weights = option.weights or [1.0] * len(option.values)
-    return [vector for vector, weight in zip(option.values, weights, strict=True) if weight]
+def _loaded(option: Option) -> set[str]:
+    if isinstance(option, dict):
+        return {machine for machine, load in option.items() if load}
+    pairs = zip(option.values, option.weights or [1.0] * len(option.values), strict=True)
+    return {machine for vector, weight in pairs if weight for machine in _loaded(vector)}
+
+
+def _total(option: Option) -> int:
+    if isinstance(option, dict):
+        return sum(map(exact, option.values()))
+    loads = ([vector.get(name, 0.0) for vector in option.values] for name in _loaded(option))
+    return sum(mean(values, option.weights) for values in loads)

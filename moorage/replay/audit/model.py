@@ -1,12 +1,14 @@
 """What the audit needs to know of a pool kind. Models are written to be plainly right, not fast."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from fractions import Fraction
 from functools import lru_cache
+from math import fsum
 from typing import Any
 
 from moorage.events.base import Placement
+from moorage.events.sizes import Distribution, Size
 
 
 class Violation(Exception):
@@ -24,23 +26,83 @@ def exact(amount: float) -> int:
     return round(Fraction(repr(amount)) * 10**9)
 
 
+def mean(values: Sequence[float], weights: Sequence[float] | None) -> int:
+    """In billionths, and rounded as the ledgers round it, since quotas count it."""
+    total = fsum(weights) if weights else len(values)
+    pairs = zip(values, weights or [1.0] * len(values), strict=True)
+    return exact(fsum(value * (weight / total) for value, weight in pairs))
+
+
+def mean_size(size: Size) -> int:
+    return mean(size.values, size.weights) if isinstance(size, Distribution) else exact(size)
+
+
 class PoolModel(ABC):
     """A subclass is built from its kind's declaration."""
 
     @abstractmethod
-    def add(self, arrival: Any, placement: Placement) -> None:
-        """Record a placement, then raise `Violation` if any constraint is broken."""
+    def parts(self, arrival: Any, placement: Placement) -> Collection[str]:
+        """What the placement loads. Raises `Violation` if not even `force` could make it."""
 
     @abstractmethod
-    def remove(self, arrival: Any, placement: Placement) -> None: ...
+    def has_room(self, arrival: Any, closed: Set[str]) -> bool:
+        """Whether some place that keeps off the closed parts would take the arrival."""
 
     @abstractmethod
-    def parts(self, arrival: Any, placement: Placement) -> Iterable[str]:
-        """The names that, if drained, forbid this placement."""
+    def usage(self, arrival: Any) -> Mapping[str, int]:
+        """What counts against a quota, in billionths."""
 
     @abstractmethod
-    def has_room(self, arrival: Any, drained: set[str]) -> bool:
-        """Whether some place was open to an arrival that was rejected."""
+    def update(self, update: Any) -> Iterable[str]:
+        """Make the change, and return the parts whose limits it sets."""
+
+    @abstractmethod
+    def remove_part(self, target: str) -> Iterable[str] | None:
+        """Returns the names of any other parts that go with it."""
+
+    def has_other_place(self, arrival: Any, placement: Placement, drained: Set[str]) -> bool:
+        parts = self.parts(arrival, placement)
+        return any(self.has_room(arrival, drained | {part}) for part in parts)
+
+    def ways_to_honour(self, arrival: Any, pin: Placement) -> Iterable[Placement]:
+        """The placements that a pin may stand for; or enough of them that one fits if any does."""
+        return [pin]
+
+    def honours(self, pin: Placement, placement: Placement) -> bool:
+        return pin == placement
+
+    def observed_parts(self, size: Any) -> Collection[str]:
+        """What an observation shows an arrival to load, beside its `parts`."""
+        return ()
 
     def extend(self, extension: Any) -> None:
         raise Violation("this kind of pool cannot be extended")
+
+    # The rest is for kinds whose parts have limits.
+
+    def shift(self, arrival: Any, placement: Placement, sign: int) -> None:
+        """Put the load on, or with a sign of -1 take it off."""
+
+    def objection(self, arrival: Any, placement: Placement) -> str | None:
+        """The limit or rule that the placement would break."""
+        return None
+
+    def lack_of_room(self, arrival: Any, placement: Placement) -> str | None:
+        """The part of `objection` that a resize in place must heed."""
+        return self.objection(arrival, placement)
+
+    def is_overloaded(self, part: str) -> bool:
+        return False
+
+    def grows(self, before: Any, after: Any) -> bool:
+        """Whether a resize asks for more of anything."""
+        held = self.usage(before)
+        return any(amount > held.get(name, 0) for name, amount in self.usage(after).items())
+
+    def stays(self, before: Placement, after: Placement) -> bool:
+        """Whether a resize that ends so has left the arrival where it was."""
+        return before == after
+
+    def can_grow(self, before: Any, resized: Any, placement: Placement, drained: Set[str]) -> bool:
+        """Whether a lifted arrival fits where it was. No drain keeps it from there."""
+        return self.lack_of_room(resized, placement) is None

@@ -1,107 +1,165 @@
-"""The rules that hold in every kind of pool."""
+"""Follows the decisions for one pool name, through every declaration and deletion of it."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from moorage.events import limits
-from moorage.events.base import Arrival, Declaration, Event, Placement
-from moorage.events.control import Drain, Extend, Observe, Release
+from moorage.events.base import Arrival, Declaration, Event, KindSpecific
+from moorage.events.control import (
+    Delete,
+    Drain,
+    Extend,
+    Move,
+    Observe,
+    Release,
+    Remove,
+    Resize,
+    Update,
+)
 from moorage.events.decision import Decision
-from moorage.events.reasons import Rejected
-from moorage.events.union import Batch
-from moorage.kinds import KINDS
-from moorage.replay.audit import hall, hosts, machines, network, power, servers
-from moorage.replay.audit.model import PoolModel, Violation, require
+from moorage.events.parsing import Record, parse_event
+from moorage.events.reasons import Invalid, InvalidEvent
+from moorage.events.union import ARRIVAL_TYPES, Batch
+from moorage.replay.audit import allocations, arrivals, parts
+from moorage.replay.audit.model import Violation, require
+from moorage.replay.audit.repeats import repeats_key
+from moorage.replay.audit.state import PoolState
 
-_MODELS: Mapping[str, Callable[[Any], PoolModel]] = {
-    "power": power.Model,
-    "hall": hall.Model,
-    "hosts": hosts.Model,
-    "machines": machines.Model,
-    "network": network.Model,
-    "servers": servers.Model,
+_Rule = Callable[[PoolState, Any, Decision], None]
+_RULES: dict[type, _Rule] = {
+    Arrival: arrivals.follow_arrival,
+    Batch: arrivals.follow_batch,
+    Release: allocations.follow_release,
+    Observe: allocations.follow_observe,
+    Resize: allocations.follow_resize,
+    Move: allocations.follow_move,
+    Extend: parts.follow_extend,
+    Update: parts.follow_update,
+    Drain: parts.follow_drain,
+    Remove: parts.follow_remove,
 }
-# Rejections that do not claim that nothing fits.
-_BY_RULE = (Rejected.ATOMIC_BATCH, Rejected.REPEATED_BATCH, Rejected.NOT_IN_PLAN)
+_TYPES_OF_FORMAT_2 = frozenset({"resize", "move", "update", "remove", "delete"})
 
 
 class AuditedPool:
-    def __init__(self, declaration: Declaration) -> None:
-        self.kind = KINDS[declaration.kind]
-        self._model = _MODELS[declaration.kind](declaration)
-        self._live: dict[str, tuple[Arrival, Placement]] = {}
-        self._released: OrderedDict[str, tuple[Arrival, Placement]] = OrderedDict()
-        self._drained: set[str] = set()
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._state: PoolState | None = None
+        self._deletions: dict[str, int] = {}  # the offset of each key's
         self._last_offset = -1
+        self._is_format_2 = False  # until the log shows it, an earlier release may have written it
+        self._warn = warn
 
-    def holds(self, arrival_id: str | None) -> bool:
-        return arrival_id in self._live
-
-    def follow(self, event: Event, decision: Decision) -> None:
-        """Take in a decision that is not `invalid`. Raises `Violation`."""
+    def follow(self, record: Record, decision: Decision) -> None:
+        """Raises `Violation`."""
+        if decision.status == "invalid":
+            self._check_invalid(record, decision)
+            return
+        try:
+            event = parse_event(record)
+            if isinstance(event, KindSpecific) and self._state is not None:
+                event = self._state.kind.parse(event, record)
+        except InvalidEvent as invalid:
+            raise Violation(f"an invalid event is {decision.status}: {invalid}") from None
         if decision.offset is not None:
             last, self._last_offset = self._last_offset, decision.offset
-            require(last < decision.offset, f"offset {decision.offset} follows offset {last}")
-        if isinstance(event, Arrival):
-            self._follow_arrival(event, decision, check_room=True)
-            return
-        require(decision.status in ("applied", "duplicate"), f"a {event.type} is {decision.status}")
-        if isinstance(event, Batch):
-            self._follow_batch(event, decision)
-        elif isinstance(event, Release):
-            self._follow_release(event, decision)
-        elif isinstance(event, Observe) and decision.status == "applied":
-            require(self.holds(event.id), f"{event.id!r} is observed although it is not live")
-        elif isinstance(event, Drain):
-            (self._drained.add if event.type == "drain" else self._drained.discard)(event.target)
-        elif isinstance(event, Extend) and decision.status == "applied":
-            self._model.extend(event)
+            if last >= decision.offset:
+                raise Violation(f"offset {decision.offset} follows offset {last}")
+        self._is_format_2 = self._is_format_2 or _shows_format_2(self._state, event, decision)
+        try:
+            self._follow_event(event, decision)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise Violation(f"the decision makes no sense in this pool: {error!r}") from None
 
-    def _follow_arrival(self, arrival: Arrival, decision: Decision, check_room: bool) -> None:
-        earlier = self._live.get(arrival.id) or self._released.get(arrival.id)
+    def _follow_event(self, event: Event, decision: Decision) -> None:
+        if isinstance(event, Drain | Remove) and (self._is_format_2 or decision.target):
+            require(decision.target == event.target, "the decision does not give the target")
+        pool = self._state
+        if pool is not None and event.key is not None and repeats_key(pool, event, decision):
+            return
+        if isinstance(event, Delete):
+            self._follow_delete(event, decision)
+            return
+        if isinstance(event, Declaration) and decision.status == "applied":
+            require(pool is None, "the pool is declared a second time")
+            pool = self._state = PoolState(event, self._tolerate)
+        if pool is None:
+            raise Violation("the pool was never declared")
+        _rule_for(event)(pool, event, decision)
+        if event.key is not None and _took_effect(event, decision):
+            life = None if decision.placement is None else pool.live[decision.id or ""]
+            pool.history.note_key(event, life)
+
+    def _follow_delete(self, delete: Delete, decision: Decision) -> None:
+        deleted_at = self._deletions.get(delete.key or "")
         if decision.status == "duplicate":
-            require(earlier and earlier[0] == arrival, f"{arrival.id!r} repeats nothing")
-            require(earlier == (arrival, decision.placement), f"{arrival.id!r} has moved")
+            require(deleted_at is not None, "the delete repeats nothing")
             return
-        require(earlier is None, f"{arrival.id!r} is decided a second time")
-        if decision.status == "placed" and decision.placement is not None:
-            self._place(arrival, decision.placement)
-        elif decision.status != "rejected" or decision.reason is None:
-            raise Violation(f"{arrival.id!r} has neither a placement nor a reason")
-        elif decision.placement is not None:
-            raise Violation(f"{arrival.id!r} is rejected, yet has a placement")
-        elif check_room and arrival.pin is None and decision.reason.code not in _BY_RULE:
-            fits = self._model.has_room(arrival, self._drained)
-            require(not fits, f"{arrival.id!r} is rejected although it fits")
+        if deleted_at is not None:
+            # All the pools of a shard share this memory, and any of their events may be a delete.
+            forgotten = self._last_offset - deleted_at > limits.REMEMBERED_KEYS
+            require(forgotten, f"the key {delete.key!r} is known, yet the pool is deleted again")
+        if self._state is None:
+            raise Violation("the pool was never declared")
+        in_use = bool(self._state.live) and not delete.force
+        parts.check_in_use(delete.pool, decision, in_use=in_use)
+        if not in_use:
+            self._state = None
+            if delete.key is not None:
+                self._deletions[delete.key] = self._last_offset
 
-    def _place(self, arrival: Arrival, placement: Placement) -> None:
-        self._live[arrival.id] = arrival, placement
-        self._model.add(arrival, placement)
-        require(arrival.pin in (None, placement), f"{arrival.id!r} is not where it was pinned")
-        for part in self._model.parts(arrival, placement):
-            require(part not in self._drained, f"{part!r} is drained")
+    def _tolerate(self, message: str) -> None:
+        require(not self._is_format_2, message)
+        self._warn(message)
 
-    def _follow_batch(self, batch: Batch, decision: Decision) -> None:
-        answers = decision.items or ()
-        ids = [item.id for item in batch.items]
-        require(ids == [answer.id for answer in answers], "the items are not answered in order")
-        statuses = {answer.status for answer in answers}
-        if "placed" in statuses:
-            require(decision.status == "applied", "a repeated batch places something")
-            require(not batch.atomic or statuses <= {"placed", "duplicate"}, "it is not atomic")
-        pairs = zip(batch.items, answers, strict=True)
-        for item, answer in sorted(pairs, key=lambda pair: pair[1].status == "rejected"):
-            if answer.status != "invalid":
-                self._follow_arrival(item, answer, check_room=not batch.atomic)
-
-    def _follow_release(self, release: Release, decision: Decision) -> None:
-        live = release.id in self._live
-        if decision.status == "duplicate":
-            require(not live, f"{release.id!r} is live, yet its release is called a repeat")
+    def _check_invalid(self, record: Record, decision: Decision) -> None:
+        """Test those reasons that the logs alone can refute."""
+        if decision.reason is None:
+            raise Violation("an invalid decision has no reason")
+        require(decision.placement is None, "an invalid decision has a placement")
+        code, pool, name, target = decision.reason.code, self._state, decision.id, decision.target
+        if code == Invalid.UNREADABLE:
+            with suppress(InvalidEvent):
+                parse_event(record)
+                raise Violation("a valid event is called unreadable")
+        elif pool is None:
             return
-        require(live, f"{release.id!r} is released although it is not live")
-        self._released[release.id] = self._live.pop(release.id)
-        self._model.remove(*self._released[release.id])
-        if len(self._released) > limits.REMEMBERED_RELEASES:
-            self._released.popitem(last=False)
+        elif code == Invalid.UNKNOWN_POOL:
+            raise Violation("the pool is called unknown, although it was declared")
+        elif code == Invalid.UNKNOWN_ID:
+            require(name not in pool.live, f"{name!r} is live, yet is called unknown")
+        elif code == Invalid.UNKNOWN_TARGET and target is not None:
+            require(not pool.held_by(target), f"{target!r} is in use, yet is called unknown")
+        elif code == Invalid.CONFLICT and decision.type in ARRIVAL_TYPES and self._is_format_2:
+            require(name in pool.live, f"{name!r} is free, yet is called taken")
+
+
+def _rule_for(event: Event) -> _Rule:
+    return next((_RULES[base] for base in type(event).__mro__ if base in _RULES), _acknowledged)
+
+
+def _acknowledged(pool: PoolState, event: Event, decision: Decision) -> None:
+    require(decision.status in ("applied", "duplicate"), f"a {event.type} is {decision.status}")
+
+
+def _took_effect(event: Event, decision: Decision) -> bool:
+    """Now or before. Otherwise its key is not remembered."""
+    answers = (decision.items or ()) if isinstance(event, Batch) else (decision,)
+    statuses = {answer.status for answer in answers}
+    return "placed" in statuses or statuses <= {"applied", "duplicate"}
+
+
+def _shows_format_2(pool: PoolState | None, event: Event, decision: Decision) -> bool:
+    """Whether the event was accepted, or is answered, as it could not have been in format 1."""
+    if event.key or decision.released or decision.target or decision.warning:
+        return True
+    if isinstance(event, Arrival):
+        came_back = pool is not None and event.id in pool.history.last_life
+        afresh = came_back and decision.status in ("placed", "rejected")
+        return afresh or event.owner is not None or event.force is not None
+    if isinstance(event, Batch):
+        pairs = zip(event.items, decision.items or (), strict=False)
+        return any(_shows_format_2(pool, *pair) for pair in pairs)
+    if isinstance(event, Declaration):
+        return event.quotas is not None
+    return event.type in _TYPES_OF_FORMAT_2

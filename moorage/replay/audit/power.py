@@ -1,55 +1,71 @@
 """The constraints of a `power` pool."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Set
 from itertools import combinations
 
 from moorage.events.base import Placement
-from moorage.events.power import Demand, PowerExtension, PowerPool
+from moorage.events.power import Demand, PowerExtension, PowerPool, PowerUpdate
 from moorage.replay.audit.model import PoolModel, exact, require
 
 
 class Model(PoolModel):
     def __init__(self, pool: PowerPool) -> None:
-        self._pool = pool
+        self._capacity, self._failover_capacity = pool.capacity, pool.failover_capacity
         self._shared: dict[str, Counter[str]] = {}  # whole demands, by device and partner
-        self._install(pool.devices)
+        self.extend(pool)
 
-    def _install(self, devices: int | list[str]) -> None:
-        if isinstance(devices, int):
-            devices = [str(len(self._shared) + number) for number in range(devices)]
-        self._shared.update((name, Counter()) for name in devices)
+    def extend(self, extension: PowerPool | PowerExtension) -> None:
+        if isinstance(extension.devices, list):
+            self._shared.update((name, Counter()) for name in extension.devices)
+            return
+        number, wanted = len(self._shared), len(self._shared) + extension.devices
+        while len(self._shared) < wanted:
+            self._shared.setdefault(str(number), Counter())
+            number += 1
 
-    def extend(self, extension: PowerExtension) -> None:
-        self._install(extension.devices)
+    def update(self, update: PowerUpdate) -> Iterable[str]:
+        self._capacity = update.capacity or self._capacity
+        self._failover_capacity = update.failover_capacity or self._failover_capacity
+        return self._shared if update.capacity or update.failover_capacity else ()
 
-    def _survives(self, shared: Counter[str]) -> bool:
-        # A device carries half of each demand, and the other half too if that partner fails.
-        halves = shared.total()
-        worst = halves + max(shared.values(), default=0)
-        pool = self._pool
-        return halves <= 2 * exact(pool.capacity) and worst <= 2 * exact(pool.failover_capacity)
+    def remove_part(self, target: str) -> None:
+        del self._shared[target]
 
-    def add(self, arrival: Demand, placement: Placement) -> None:
+    def usage(self, arrival: Demand) -> Mapping[str, int]:
+        return {"power": exact(arrival.power)}
+
+    def parts(self, arrival: Demand, placement: Placement) -> Collection[str]:
         a, b = placement["devices"]
         require(a != b and {a, b} <= self._shared.keys(), "not two devices of the pool")
-        self._shared[a][b] += exact(arrival.power)
-        self._shared[b][a] += exact(arrival.power)
-        for device in (a, b):
-            require(self._survives(self._shared[device]), f"device {device!r} is overloaded")
+        return a, b
 
-    def remove(self, arrival: Demand, placement: Placement) -> None:
+    def shift(self, arrival: Demand, placement: Placement, sign: int) -> None:
         a, b = placement["devices"]
-        self._shared[a][b] -= exact(arrival.power)
-        self._shared[b][a] -= exact(arrival.power)
+        self._shared[a][b] += sign * exact(arrival.power)
+        self._shared[b][a] += sign * exact(arrival.power)
 
-    def parts(self, arrival: Demand, placement: Placement) -> Iterable[str]:
-        return list(placement["devices"])
+    def _takes(self, device: str, partner: str, power: float) -> bool:
+        # A device carries half of each demand, and the other half too if that partner fails.
+        shared = self._shared[device] + Counter({partner: exact(power)})
+        halves = shared.total()
+        worst = halves + max(shared.values(), default=0)
+        return halves <= 2 * exact(self._capacity) and worst <= 2 * exact(self._failover_capacity)
 
-    def has_room(self, arrival: Demand, drained: set[str]) -> bool:
-        def takes(device: str, partner: str) -> bool:
-            return self._survives(self._shared[device] + Counter({partner: exact(arrival.power)}))
+    def is_overloaded(self, part: str) -> bool:
+        return not self._takes(part, "", 0)
 
+    def objection(self, arrival: Demand, placement: Placement) -> str | None:
+        a, b = placement["devices"]
+        over = (
+            own for own, other in ((a, b), (b, a)) if not self._takes(own, other, arrival.power)
+        )
+        return next((f"device {device!r} is overloaded" for device in over), None)
+
+    def has_room(self, arrival: Demand, closed: Set[str]) -> bool:
         # No partner is easier than one that the device shares nothing with.
-        usable = [name for name in self._shared if name not in drained and takes(name, "")]
-        return any(takes(a, b) and takes(b, a) for a, b in combinations(usable, 2))
+        usable = [
+            name for name in self._shared.keys() - closed if self._takes(name, "", arrival.power)
+        ]
+        pairs = combinations(usable, 2)
+        return any(self.objection(arrival, {"devices": pair}) is None for pair in pairs)

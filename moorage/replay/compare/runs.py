@@ -2,9 +2,10 @@
 
 import sys
 import time
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from moorage.events.decision import FALLBACK
@@ -19,6 +20,7 @@ _WORTH_REPEATING_S = 3.0
 
 
 class PoolLog(NamedTuple):
+    name: str  # the pool's, numbered from its second life on
     pool: Pool  # as declared
     records: Block  # from the declaration on
 
@@ -58,15 +60,25 @@ def split_by_pool(blocks: Iterable[Block]) -> tuple[dict[str, PoolLog], list[Inv
     """Pools do not interact, so each can be run alone. Also, the first lines that are in none."""
     scout = Engine()
     pools, strays = scout.registry.pools, Tally(scout)
-    records: defaultdict[str, Block] = defaultdict(list)
-    for block in blocks:
-        for line, record in block:
-            name = peek(record).pool or ""
+    logs: dict[str, PoolLog] = {}
+    latest: dict[str, PoolLog] = {}
+    lives: Counter[str] = Counter()
+    ending: set[str] = set()  # whether a `delete` is refused is for each run to find
+    for line, record in chain.from_iterable(blocks):
+        name, event_type = (part or "" for part in peek(record)[:2])
+        if event_type == "pool" and name in ending:
+            ending.remove(name)
+            del pools[name]
+        if name not in pools:
+            strays.add(line, scout.submit(record))
             if name not in pools:
-                strays.add(line, scout.submit(record))
-            if name in pools:
-                records[name].append((line, record))
-    logs = {name: PoolLog(pool, records[name]) for name, pool in pools.items()}
+                continue
+            lives[name] += 1
+            label = name if lives[name] == 1 else f"{name} ({lives[name]})"
+            logs[label] = latest[name] = PoolLog(label, pools[name], [])
+        latest[name].records.append((line, record))
+        if event_type == "delete":
+            ending.add(name)
     return logs, strays.first_invalid
 
 
@@ -113,7 +125,7 @@ def _run(log: PoolLog, policy: str, on_progress: OnProgress) -> tuple[Run, Pool]
         on_progress(done / len(records))
     report = pool.ledger.report()
     run = Run(
-        pool=name,
+        pool=log.name,
         kind=pool.declaration.kind,
         policy=policy,
         objective=report.objective,

@@ -1,9 +1,6 @@
-"""Which of a sheet's VMs are running, and under what ids."""
-
-from collections import OrderedDict
+"""Which of a sheet's VMs are running."""
 
 from moorage.events import limits
-from moorage.replay.files.errors import warn
 from moorage.replay.importing.row import Event
 
 
@@ -12,28 +9,26 @@ def release(pool: str, time_s: float, vm_id: str) -> Event:
 
 
 class ActiveVms:
-    """Names are used again, but to a pool an id that it remembers is a repeat."""
+    """A name may come back. Two lives in one instant look like a resend, so they get keys."""
 
-    def __init__(self, pool: str, file: str) -> None:
-        self.live: dict[str, tuple[int, str]] = {}  # by name in the file: line, and id in the log
-        self._pool, self._file = pool, file
-        self._ended: OrderedDict[str, None] = OrderedDict()
-        self._has_warned = False
+    def __init__(self, pool: str) -> None:
+        self.live: dict[str, int] = {}  # the line of each
+        self._pool = pool
+        self._last_end_s: float | None = None
+        self._just_ended: set[str] = set()
 
     def begin(self, vm: Event, line: int) -> Event:
-        name = vm["id"]
-        if name in self._ended and name not in self.live:
-            self.live[name] = line, f"{name}@{line}"
-            if not self._has_warned:
-                self._has_warned = True
-                cause = f"{name!r} is used again, so it and others like it become ID@LINE"
-                warn(self._file, cause, line)
-        return vm | {"id": self.live.setdefault(name, (line, name))[1]}
+        return self._distinct(vm, self.live.setdefault(vm["id"], line))
 
     def end(self, time_s: float, name: str) -> Event:
-        _, vm_id = self.live.pop(name, (0, name))
-        self._ended[name] = None
-        self._ended.move_to_end(name)
-        if len(self._ended) > limits.REMEMBERED_RELEASES:
-            self._ended.popitem(last=False)
-        return release(self._pool, time_s, vm_id)
+        event = self._distinct(release(self._pool, time_s, name), self.live.pop(name, None))
+        if time_s != self._last_end_s:
+            self._last_end_s, self._just_ended = time_s, set()
+        self._just_ended.add(name)
+        return event
+
+    def _distinct(self, event: Event, line: int | None) -> Event:
+        if line is None or event["time"] != self._last_end_s or event["id"] not in self._just_ended:
+            return event
+        key = f"{event['type']} {event['time']} {line} {event['id']}"
+        return event | {"key": key[: limits.MAX_NAME_CHARS]}

@@ -27,7 +27,7 @@ class VmImport:
     def table(self, true_lifetimes: bool) -> Iterator[Event]:
         """One row for each VM. At equal times, releases come first."""
         rows = self._in_order(lambda row: self._span(row, true_lifetimes))
-        active = ActiveVms(self.pool, self.sheet.name)
+        active = ActiveVms(self.pool)
         ending: list[tuple[float, int, str]] = []
 
         def ended_by(time_s: float) -> Iterator[Event]:
@@ -38,7 +38,7 @@ class VmImport:
         for position, (start_s, line, vm, end_s) in enumerate(rows):
             yield from ended_by(start_s)
             if vm["id"] in active.live:
-                cause = f"the VM {vm['id']!r} of line {active.live[vm['id']][0]} is still running"
+                cause = f"the VM {vm['id']!r} of line {active.live[vm['id']]} is still running"
                 self.sheet.refuse(BadRow(self.sheet.name, cause, line))
                 continue
             if end_s is not None:
@@ -49,7 +49,7 @@ class VmImport:
     def log(self, creations: Sequence[str], deletions: Sequence[str]) -> Iterator[Event]:
         """One row for each creation or deletion."""
         creates = {word.casefold(): word in creations for word in (*deletions, *creations)}
-        active, strays = ActiveVms(self.pool, self.sheet.name), 0
+        active, strays = ActiveVms(self.pool), 0
         moments = groupby(
             self._in_order(lambda row: self._action(row, creates)), lambda row: row.time_s
         )

@@ -29,7 +29,7 @@ class Workload(Policy[AnyLedger, Arrival, Placement]):
     def __init__(self, pool: Pool, offset: Callable[[], int]) -> None:
         super().__init__(pool.ledger, None)
         self.pool, self._offset = pool, offset
-        self.late_changes = 0  # to the pool itself, which no plan will know of
+        self.late_changes = 0  # to the pool or to what it holds, which no plan will know of
         self.grows_at: int | None = None  # the offset of the first such extension
         self._early_changes: list[PoolChange] = []
         self._seen: list[tuple[int, Request[Any]]] = []  # each with its offset
@@ -73,6 +73,9 @@ class Workload(Policy[AnyLedger, Arrival, Placement]):
 
     def observed(self, before: AnyAllocation, after: AnyAllocation) -> None:
         self._amend(after, observed=after.observed)
+
+    def reallocated(self, before: AnyAllocation, after: AnyAllocation) -> None:
+        self.late_changes += before[:2] != after[:2]
 
     def _amend(self, allocation: AnyAllocation, **facts: Any) -> None:
         position = self._positions[allocation.number]

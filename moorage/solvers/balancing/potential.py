@@ -7,8 +7,9 @@ from typing import Any
 
 from moorage.solvers.balancing.problem import EXCEPTIONAL, Loads, Problem, add_loads
 from moorage.solvers.policy import L, Policy
+from moorage.state.changes import PoolChange, RemovePart, UpdateParts
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import A, Allocation, P
+from moorage.state.ledger import A, Allocation, AnyAllocation, P
 
 BASE = 1.5
 _LEAST_GUESS = 1e-30  # below any load that a size and a speed can make
@@ -19,18 +20,24 @@ _REVIEWS_PER_TURNOVER = 4
 class Phase:
     """The requests placed under one guess λ of E[OPT], and their load vector in units of τ = 2λ."""
 
-    def __init__(self, guess: float) -> None:
+    def __init__(self, guess: float, first: int = 0) -> None:
         self.guess = guess
+        self.first = first  # every allocation from this number on is a member
+        self.moved: set[str] = set()  # and these older ones, which were placed again
         self.threshold = 2 * guess
         self.loads: Counter[int] = Counter()  # in fixed point, so that releases leave no drift
         self.members: dict[str, dict[int, int]] = {}
 
-    def add(self, member: str, charge: Loads) -> None:
+    def add(self, allocation: AnyAllocation, charge: Loads) -> None:
+        member = allocation.arrival.id
+        if allocation.number < self.first:
+            self.moved.add(member)
         shares = {resource: to_fixed(load / self.threshold) for resource, load in charge.items()}
         self.members[member] = shares
         self.loads.update(shares)
 
     def discard(self, member: str) -> None:
+        self.moved.discard(member)
         self.loads.subtract(self.members.pop(member, {}))
 
     def level(self, resource: int) -> float:
@@ -54,7 +61,7 @@ class GuessAndDouble(Policy[L, A, P]):
 
     def __init__(self, ledger: L, settings: Any) -> None:
         super().__init__(ledger, settings)
-        self.phase = Phase(_LEAST_GUESS)
+        self.phase = Phase(_LEAST_GUESS, ledger.next_number)
         self._churn = 0  # events since the first release that no review has seen
 
     @property
@@ -68,7 +75,7 @@ class GuessAndDouble(Policy[L, A, P]):
             placement = self.problem.cheapest(request, phase.threshold, phase.increase)
             if placement is not None and self._fits(phase, request, placement):
                 return placement
-            phase = self._doubled(phase, request)  # E[OPT] > λ is proved
+            phase = Phase(max(2 * phase.guess, self.problem.least_peak(request)))  # E[OPT] > λ
         return None
 
     def _fits(self, phase: Phase, request: Any, placement: P) -> bool:
@@ -78,16 +85,18 @@ class GuessAndDouble(Policy[L, A, P]):
         levels = (phase.level(r) + load / phase.threshold for r, load in charge.items())
         return max(levels, default=0.0) <= self.ceiling
 
-    def _doubled(self, phase: Phase, request: Any) -> Phase:
-        return Phase(max(2 * phase.guess, self.problem.least_peak(request)))
-
     def added(self, allocation: Allocation[A, P]) -> None:
         super().added(allocation)
         request = self.problem.request(allocation.arrival)
         while not self._fits(self.phase, request, allocation.placement):
-            self.phase = self._doubled(self.phase, request)
+            least = self.problem.least_peak(request)
+            if least == inf:  # it stands where nothing more may go
+                least = self.problem.peak(request, allocation.placement)
+            is_newest = allocation.number == self.ledger.next_number - 1
+            first = self.ledger.next_number - is_newest
+            self.phase = Phase(max(2 * self.phase.guess, least), first)
         charge = self.problem.charge(request, allocation.placement, self.phase.threshold)
-        self.phase.add(allocation.arrival.id, charge)
+        self.phase.add(allocation, charge)
         if self._churn:
             self._churn += 1
             # A review reads every live placement, so it waits until that is cheap for each event.
@@ -112,29 +121,46 @@ class GuessAndDouble(Policy[L, A, P]):
         # Below this guess the truncated and exceptional parts cannot both fit.
         guess = max(guess, max(means.values(), default=0.0) / (4 * self.ceiling))
         while 2 * guess <= self.phase.guess:
-            lower = self._phase_of(guess, live)
+            lower = self._filled(Phase(guess), live)
             if max(map(lower.level, [EXCEPTIONAL, *means])) <= self.ceiling:
                 self.phase = lower
                 return
             guess *= 2
 
-    def _phase_of(self, guess: float, members: Iterable[Allocation[A, P]]) -> Phase:
-        phase = Phase(guess)
+    def _filled(self, phase: Phase, members: Iterable[Allocation[A, P]]) -> Phase:
         for allocation in members:
             request = self.problem.request(allocation.arrival)
             phase.add(
-                allocation.arrival.id, self.problem.charge(request, allocation.placement, 2 * guess)
+                allocation, self.problem.charge(request, allocation.placement, phase.threshold)
             )
         return phase
 
-    def recount(self, guess: float, members: int) -> None:
-        """Rebuild the phase. Its members are always the newest of the live placements."""
-        self.phase = self._phase_of(guess, self.ledger.newest(members))
+    def changed(self, change: PoolChange) -> None:
+        super().changed(change)
+        if isinstance(change, UpdateParts | RemovePart):
+            self.recount()
+
+    def recount(self) -> None:
+        """Call when resources or their numbers have changed."""
+        self._rebuild(self.phase.guess, self.phase.first, self.phase.moved)
+
+    def _rebuild(self, guess: float, first: int, moved: Iterable[str]) -> None:
+        ledger = self.ledger
+        newest = (
+            each for each in ledger.newest(ledger.next_number - first) if each.number >= first
+        )
+        self.phase = self._filled(
+            Phase(guess, first), [*newest, *map(ledger.live.__getitem__, moved)]
+        )
 
     def dump_state(self) -> Any:
-        return {"guess": self.phase.guess, "members": len(self.phase.members), "churn": self._churn}
+        phase = self.phase
+        members = {"first": phase.first, "moved": sorted(phase.moved)}
+        return {"guess": phase.guess, **members, "churn": self._churn}
 
     def load_state(self, state: Any) -> None:
         self._churn = state["churn"]
-        if state != self.dump_state():
-            self.recount(state["guess"], state["members"])
+        if "members" in state:  # format 1 counted them, as they were always the newest
+            self._rebuild(state["guess"], self.ledger.next_number - state["members"], ())
+        elif state != self.dump_state():
+            self._rebuild(state["guess"], state["first"], state["moved"])

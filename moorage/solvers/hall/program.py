@@ -24,7 +24,7 @@ _MAX_WIRING = 500_000
 def can_model(ledger: HallLedger) -> bool:
     """Whether the hall's limits are few enough to write down in a moment."""
     layout = ledger.layout
-    partners = max(len(device.takeover) for device in layout.devices.values())
+    partners = max((len(device.takeover) for device in layout.devices.values()), default=0)
     return max(layout.wiring, partners**2) <= _MAX_WIRING
 
 

@@ -4,8 +4,11 @@ from collections.abc import Callable
 
 from moorage.events.hosts import Vm
 from moorage.state.hosts import Host, HostsLedger
+from moorage.state.hosts.constraints.group_rules import host_limit
 
 _REMEMBERED_GROUPS = 256
+
+Accept = Callable[[Host], bool]
 
 
 class _Answers(dict[Host, bool]):
@@ -16,7 +19,7 @@ class _Answers(dict[Host, bool]):
 
     def __missing__(self, host: Host) -> bool:
         allowed = self.ledger.allows(host, self.vm)
-        if not allowed and host.limit_reached(self.vm) is not None:
+        if not allowed and host_limit(host, self.vm) is not None:
             self[host] = False
         return allowed
 
@@ -24,7 +27,10 @@ class _Answers(dict[Host, bool]):
 class FeasibilityCache(dict[tuple[str | None, int | None], _Answers]):
     """A cache, to be cleared when a VM leaves a group."""
 
-    def test_for(self, ledger: HostsLedger, vm: Vm) -> Callable[[Host], bool]:
+    def test_for(self, ledger: HostsLedger, vm: Vm) -> Accept:
+        if vm.group is not None and not ledger.elastic and ledger.spreads(vm):
+            best, columns = ledger.search(vm).preferred(), ledger.table().columns
+            return lambda host: bool(best[columns[host]]) and ledger.allows(host, vm)
         if len(self) > _REMEMBERED_GROUPS:
             self.clear()
         answers = self.setdefault((vm.group, vm.max_per_host), _Answers())

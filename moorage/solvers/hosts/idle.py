@@ -1,17 +1,17 @@
 """Which host to open when no busy one will do."""
 
-from collections.abc import Callable
-from functools import partial
-from itertools import islice
+from collections.abc import Callable, Iterable
 
-from moorage.events import limits
-from moorage.events.hosts import Vm
+from moorage.events.hosts import HostsExtension, HostsUpdate, Vm
+from moorage.solvers.hosts.feasibility import Accept
 from moorage.solvers.hosts.index import Index, Order, Rule
 from moorage.solvers.hosts.labels import label_bits
-from moorage.state.changes import AddParts, PoolChange, SetDrained
+from moorage.state.changes import AddParts, PoolChange, RemovePart, SetDrained, UpdateParts
 from moorage.state.hosts import Host, HostsLedger
 
-Preference = Callable[[HostsLedger, Host], int]
+Preference = Callable[[HostsLedger, Host], int]  # below 2^20
+
+_MAX_HOSTS_EVER = 2**32
 
 
 def as_declared(ledger: HostsLedger, host: Host) -> int:
@@ -24,6 +24,16 @@ def plain_and_large_first(ledger: HostsLedger, host: Host) -> int:
     return 1024 * len(shares) - int(1023 * min(shares, default=0))
 
 
+def touched_hosts(ledger: HostsLedger, change: PoolChange) -> Iterable[str]:
+    if isinstance(change, SetDrained | RemovePart):
+        return (change.target,)
+    if isinstance(change, AddParts) and isinstance(change.extension, HostsExtension):
+        return (host.id for host in change.extension.hosts)
+    if isinstance(change, UpdateParts) and isinstance(change.update, HostsUpdate):
+        return ledger.updated_parts(change.update) or ledger.hosts
+    return ()
+
+
 class IdleHosts:
     """In an elastic pool, a new host; in a fleet, the empty host that ranks first."""
 
@@ -34,42 +44,34 @@ class IdleHosts:
     def _start_over(self) -> None:
         self._schema = self._ledger.schema
         self._index: Index[Host] = Index(len(self._schema.largest), Rule(Order.RANK))
-        self._ranks: dict[Host, int] = {}
-        self._listed: set[Host] = set()
-        self._rank_new_hosts()
+        self._listed: dict[str, Host] = {}
+        for name in self._ledger.hosts:
+            self.update(name)
 
-    def _rank_new_hosts(self) -> None:
-        ledger = self._ledger
-        for host in () if ledger.elastic else islice(ledger.hosts.values(), len(self._ranks), None):
-            self._ranks[host] = self._preference(ledger, host) * limits.MAX_PARTS + len(self._ranks)
-            self.update(host)
-
-    def take(self, vm: Vm) -> Host | None:
+    def take(self, vm: Vm, accept: Accept | None) -> Host | None:
         """The host to open for the VM. It stays idle until something is placed on it."""
         ledger = self._ledger
         if ledger.elastic:
             spare = ledger.spare_host()
             return spare if ledger.allows(spare, vm) else None
-        accept = partial(ledger.allows, vm=vm)
         return self._index.best(ledger.shape(vm).shares, label_bits(vm.labels), accept, 0.0, 0.0)
 
-    def update(self, host: Host) -> None:
-        """Call when a host has opened or emptied."""
-        if host not in self._ranks:
+    def update(self, name: str) -> None:
+        """Call when a host has opened, emptied or changed."""
+        ledger = self._ledger
+        if ledger.elastic:
             return
-        idle = not host.vms and host.name not in self._ledger.drained
-        if idle and host not in self._listed:
-            self._listed.add(host)
+        if name in self._listed:
+            self._index.close(self._listed.pop(name))
+        if (host := ledger.hosts.get(name)) and not host.vms and not host.closed:
+            self._listed[name] = host
+            rank = self._preference(ledger, host) * _MAX_HOSTS_EVER + host.number
             capacity = self._schema.shares(host.capacity)
-            self._index.open(host, self._ranks[host], capacity, label_bits(host.labels))
-        elif not idle and host in self._listed:
-            self._listed.remove(host)
-            self._index.close(host)
+            self._index.open(host, rank, capacity, label_bits(host.labels))
 
     def changed(self, change: PoolChange) -> None:
         if self._schema is not self._ledger.schema:
             self._start_over()
-        elif isinstance(change, AddParts):
-            self._rank_new_hosts()
-        elif isinstance(change, SetDrained) and change.target in self._ledger.hosts:
-            self.update(self._ledger.hosts[change.target])
+        else:
+            for name in touched_hosts(self._ledger, change):
+                self.update(name)

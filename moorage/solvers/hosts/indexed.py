@@ -5,11 +5,11 @@ from typing import Any
 
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers.hosts.feasibility import FeasibilityCache
-from moorage.solvers.hosts.idle import IdleHosts, Preference, as_declared
+from moorage.solvers.hosts.idle import IdleHosts, Preference, as_declared, touched_hosts
 from moorage.solvers.hosts.index import Index, Rule
 from moorage.solvers.hosts.labels import label_bits
 from moorage.solvers.policy import Policy
-from moorage.state.changes import PoolChange, SetDrained
+from moorage.state.changes import PoolChange
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 from moorage.state.hosts.schema import Shares
 
@@ -36,37 +36,45 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         self._hosts: dict[str, Host] = {}  # the ledger forgets an elastic host as it empties
         self.index: Index[Host] = Index(len(self._schema.largest), self.rule)
         self.index.expect(self.common_shapes)
-        for allocation in self.ledger.allocations():
+        for allocation in self.ledger.live.values():
             IndexedPolicy.added(self, allocation)
-        for name in self.ledger.drained & self._hosts.keys():
-            self.index.resize(self._hosts[name], self._no_room)
+
+    def _reindex(self, name: str) -> None:
+        if name in self._hosts:
+            self.index.close(self._hosts.pop(name))
+        for allocation in self.ledger.allocations_on(name):
+            IndexedPolicy.added(self, allocation)
 
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
-        need, lifetime_s = self._schema.shape(arrival.resources).shares, arrival.lifetime
+        host = self.best_host(arrival, now_s)
+        return None if host is None else self.ledger.placement_on(host, arrival)
+
+    def best_host(self, vm: Vm, now_s: float) -> Host | None:
+        need, lifetime_s = self._schema.shape(vm).shares, vm.lifetime
         if lifetime_s is None:
             lifetime_s = self.assumed_lifetime_s
         labels, accept = 0, None
-        if arrival.labels or arrival.group or not self._schema.shares_are_exact:
-            labels = label_bits(arrival.labels)
-            accept = self._feasibility.test_for(self.ledger, arrival)
-        host = (
+        if vm.labels or vm.group or vm.devices or not self._schema.shares_are_exact:
+            labels = label_bits(vm.labels)
+            accept = self._feasibility.test_for(self.ledger, vm)
+        return (
             self.index.best(need, labels, accept, now_s, lifetime_s)
-            or self._idle.take(arrival)
+            or self._idle.take(vm, accept)
             or self.index.best(need, labels, accept, now_s, lifetime_s, False)
         )
-        return None if host is None else host.placement
 
     def added(self, allocation: VmAllocation) -> None:
         vm, placement, since_s = allocation[:3]
         host = self._hosts.get(placement["host"]) or self._open(placement["host"])
+        room = self._no_room if host.closed else self._schema.shares(host.free)
         lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
-        self.index.add(host, self._schema.shares(host.free), since_s, lifetime_s)
+        self.index.add(host, room, since_s, lifetime_s)
 
     def _open(self, name: str) -> Host:
         host = self._hosts[name] = self.ledger.busy[name]
         capacity = self._schema.shares(host.capacity)
         self.index.open(host, host.opened, capacity, label_bits(host.labels))
-        self._idle.update(host)
+        self._idle.update(name)
         return host
 
     def removed(self, allocation: VmAllocation) -> None:
@@ -76,9 +84,9 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
             self._feasibility.clear()
         if not host.vms:
             self.index.close(self._hosts.pop(host.name))
-            self._idle.update(host)
+            self._idle.update(host.name)
             return
-        room = self._no_room if host.name in self.ledger.drained else self._schema.shares(host.free)
+        room = self._no_room if host.closed else self._schema.shares(host.free)
         lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
         self.index.remove(host, room, since_s, lifetime_s)
 
@@ -87,6 +95,6 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         if self._schema is not self.ledger.schema:
             self.common_shapes = ()  # they were shares of another largest host
             self.rebuild()
-        elif isinstance(change, SetDrained) and (host := self._hosts.get(change.target)):
-            room = self._no_room if change.drained else self._schema.shares(host.free)
-            self.index.resize(host, room)
+        else:
+            for name in touched_hosts(self.ledger, change):
+                self._reindex(name)

@@ -75,20 +75,24 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         if self.ledger.shape(arrival).size > 1:
             return None
-        host = self.busy_host(arrival, now_s) or self._idle.take(arrival)
-        return None if host is None else host.placement
+        accept, host = (
+            self._feasibility.test_for(self.ledger, arrival),
+            self.busy_host(arrival, now_s),
+        )
+        if host is None or not accept(host):
+            host = self._idle.take(arrival, accept)
+        return None if host is None else self.ledger.placement_on(host, arrival)
 
     def added(self, allocation: VmAllocation) -> None:
         host = self.ledger.busy[allocation.placement["host"]]
-        self._idle.update(host)
-        self.arrived(allocation, host.vms == 1)
+        self._idle.update(host.name)
+        self.arrived(allocation, len(host.vms) == 1)
 
     def removed(self, allocation: VmAllocation) -> None:
         name = allocation.placement["host"]
         if allocation.arrival.group is not None:
             self._feasibility.clear()
-        if name in self.ledger.hosts:
-            self._idle.update(self.ledger.hosts[name])
+        self._idle.update(name)
         self.departed(allocation, name not in self.ledger.busy)
 
     def changed(self, change: PoolChange) -> None:

@@ -42,7 +42,7 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
         self._first_fit = FirstFit(ledger, PolicySettings())
 
     def sketch(self, arrival: Vm) -> Sketch:
-        return [arrival.resources, arrival.labels]
+        return [arrival.resources or {}, arrival.labels]
 
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         return self._first_fit.choose(arrival, now_s)
@@ -90,7 +90,7 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
                 if wish is None or ledger.check(vm, wish):
                     wish = placements[index] = self.choose(vm, ledger.now_s)
                 if wish is not None:
-                    ledger.place(vm, wish, self)
+                    placements[index] = ledger.place(vm, ledger.completed(vm, wish), self).placement
         return placements
 
     def _hosts(self, vms: Sequence[Vm], hints: Sequence[OnHost | None]) -> list[Host]:
@@ -103,7 +103,7 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
             for host in (*ledger.busy_in_order(), *idle)
             if host.name not in names and any(ledger.allows(host, vm) for vm in unlike)
         )
-        hinted = [ledger.hosts.get(name) or Host(name, ledger.template) for name in names]
+        hinted = [host for host in map(ledger.host_named, names) if host]
         return [*hinted, *islice(others, _MAX_OTHER_HOSTS)]
 
 
@@ -126,7 +126,7 @@ class _Program:
         for choices, hint in zip(self._on, hints, strict=True):
             model.add_at_most_one(choices.values())
             for host, is_on in choices.items():
-                model.add_hint(is_on, host.placement == hint)
+                model.add_hint(is_on, hint is not None and hint["host"] == host.name)
         self._opened = {host: self._opened_by(host, len(vms)) for host in hosts if not host.vms}
         self._limit_resources(hosts)
         self._limit_groups(hosts)
@@ -179,7 +179,8 @@ class _Program:
     def _opened_by(self, host: Host, first: int) -> Term:
         """Whether one of the first so many VMs goes on the host."""
         is_open = self._model.new_bool_var("")
-        self._model.add_hint(is_open, host.placement in self._hints[:first])
+        hinted = (hint["host"] for hint in self._hints[:first] if hint)
+        self._model.add_hint(is_open, host.name in hinted)
         for choices in self._on[:first]:
             if host in choices:
                 self._model.add_implication(choices[host], is_open)

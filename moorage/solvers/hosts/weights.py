@@ -8,14 +8,14 @@ HOST = 2**14 * 3**3 * 5**3 * 7 * 11 * 13
 
 
 def weigh(ledger: HostsLedger, vm: Vm) -> int:
-    return int(ledger.shape(vm).size * HOST + 1e-3)
+    return int(min(ledger.shape(vm).size, 2) * HOST + 1e-3)  # one that was forced may be any size
 
 
 def harmonic_class(weight: int, classes: int) -> int:
     """j for a size in (1/(j+1), 1/j], and the last class for all that are smaller."""
-    return min(HOST // weight, classes) if weight else classes
+    return min(HOST // weight or 1, classes) if weight else classes
 
 
 def full_load(weight: int) -> int:
     """The weight of a host full of VMs that all weigh this much."""
-    return HOST // weight * weight
+    return (HOST // weight or 1) * weight

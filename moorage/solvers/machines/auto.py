@@ -16,7 +16,7 @@ from moorage.solvers.offline import Plan, Request
 from moorage.solvers.policy import PolicySettings
 from moorage.state.distribution import RandomSize
 from moorage.state.machines import MachinesLedger
-from moorage.state.machines.configurations import is_related, is_unsized, listed
+from moorage.state.machines.configurations import is_related, is_unsized
 
 _SPARE_MACHINES = 16  # from each band
 
@@ -56,7 +56,7 @@ class Auto(SoftMakespan):
         spelt_out: list[list[Way]] = [
             [
                 (way.choice, {name: load.mean for name, load in way.loads.items()})
-                for way in listed(job)
+                for way in ledger.ways(job)
                 if ledger.drained.isdisjoint(way.loads)
             ]
             for job in jobs

@@ -8,7 +8,7 @@ from typing import Any, cast
 from moorage.events.machines import Job, JobChoice, MachinesExtension
 from moorage.solvers.machines.queues import Bands
 from moorage.solvers.policy import Policy
-from moorage.state.changes import AddParts, PoolChange, SetDrained
+from moorage.state.changes import AddParts, LayoutChange, PoolChange, SetDrained
 from moorage.state.distribution import RandomSize
 from moorage.state.machines import JobAllocation, MachinesLedger, MachineState
 from moorage.state.machines.configurations import Configuration, is_related
@@ -19,9 +19,12 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
 
     def __init__(self, ledger: MachinesLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
+        self._index_machines()
+
+    def _index_machines(self) -> None:
         self.bands = Bands(self.weight)
-        for name, machine in ledger.machines.items():
-            if name not in ledger.drained:
+        for name, machine in self.ledger.machines.items():
+            if name not in self.ledger.drained:
                 self.bands.add(machine)
 
     @staticmethod
@@ -104,3 +107,5 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
         elif isinstance(change, AddParts):
             for new in cast(MachinesExtension, change.extension).machines:
                 self.bands.add(machines[new.id])
+        elif isinstance(change, LayoutChange):
+            self._index_machines()

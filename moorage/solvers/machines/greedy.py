@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from moorage.events.machines import Job, JobChoice
 from moorage.solvers.machines.base import MachinesPolicy
 from moorage.state.distribution import RandomSize
-from moorage.state.machines.configurations import is_related, listed
+from moorage.state.machines.configurations import is_related
 
 
 def largest_first(policy: MachinesPolicy, jobs: Sequence[Job]) -> dict[str, JobChoice]:
@@ -14,8 +14,8 @@ def largest_first(policy: MachinesPolicy, jobs: Sequence[Job]) -> dict[str, JobC
 
     def least_time(job: Job) -> float:
         if is_related(job):
-            return RandomSize.of(job.size or 0.0).mean / ledger.top_speed
-        return min(way.peak.mean for way in listed(job))
+            return RandomSize.of(job.size or 0.0).mean / (ledger.top_speed or 1.0)
+        return min((way.peak.mean for way in ledger.ways(job)), default=0.0)
 
     choices = {}
     with ledger.trial():

@@ -46,9 +46,9 @@ class Related(GuessAndDouble[MachinesLedger, Job, JobChoice], EarliestFinish):
         self.problem.reorder(machine)
 
     def changed(self, change: PoolChange) -> None:
-        super().changed(change)
+        EarliestFinish.changed(self, change)
         self.problem = GroupProblem(self.ledger, self.least_loaded)
-        self.recount(self.phase.guess, len(self.phase.members))
+        self.recount()
 
 
 def plan_related(ledger: MachinesLedger, requests: Sequence[Request[Job]]) -> Plan[JobChoice]:

@@ -62,7 +62,7 @@ class FlowProblem(Problem[Flow, Demand, Route]):
 
         best: Path | None = None
         least = inf
-        for _ in range(_MOST_LINK_VISITS // self.resource_count()):
+        for _ in range(_MOST_LINK_VISITS // (self.resource_count() or 1)):
             path = self._graph.shortest(source, sink, length)
             if path is None or (truncated_cost := sum(map(length, path))) >= least:
                 break
@@ -78,7 +78,7 @@ class FlowProblem(Problem[Flow, Demand, Route]):
         self, requests: Sequence[Demand], threshold: float, prices: Loads
     ) -> list[Route | None]:
         """Flows that are never exceptional share one tree of shortest paths for each source."""
-        narrowest = min(link.capacity for link in self._graph.links)
+        narrowest = min((link.capacity for link in self._graph.links), default=inf)
 
         def length(link: LinkState) -> float:
             return inf if self._closed(link) else prices.get(link.number, 0.0) / link.capacity
@@ -96,7 +96,7 @@ class FlowProblem(Problem[Flow, Demand, Route]):
         return routes
 
     def effort(self, requests: Sequence[Demand], threshold: float) -> int:
-        narrowest = min(link.capacity for link in self._graph.links)
+        narrowest = min((link.capacity for link in self._graph.links), default=inf)
         alone = sum(bool(size.split(threshold, narrowest).exceptional) for _, _, size in requests)
         searches = 2 * alone + len({request.source for request in requests})
         return searches * self.resource_count() + 20 * len(requests)

@@ -1,10 +1,12 @@
 """What power policies share: they see numbered devices and whole sizes, not names and units."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.policy import Policy
+from moorage.state.changes import LayoutChange, PoolChange
 from moorage.state.fixed import to_fixed
 from moorage.state.power import Pair, PowerLedger
 
@@ -14,6 +16,7 @@ class PairPolicy(Policy[PowerLedger, Demand, DevicePair]):
         super().__init__(ledger, settings)
         self.grid = ledger.grid
         self.limits = ledger.limits
+        self._names = ledger.names
 
     @abstractmethod
     def pair_for(self, size: int) -> Pair | None:
@@ -23,3 +26,12 @@ class PairPolicy(Policy[PowerLedger, Demand, DevicePair]):
         size = to_fixed(arrival.power)
         pair = self.pair_for(size) if size <= self.limits.largest else None
         return None if pair is None else self.ledger.placement(pair)
+
+    def changed(self, change: PoolChange) -> None:
+        if isinstance(change, LayoutChange):
+            numbers, names = self.ledger.numbers, self._names
+            self.limits, self._names = self.ledger.limits, self.ledger.names
+            self.reshaped({old: numbers[name] for old, name in enumerate(names) if name in numbers})
+
+    def reshaped(self, numbers: Mapping[int, int]) -> None:
+        """Hook: the limits or the devices changed. Each that is left has a new number."""

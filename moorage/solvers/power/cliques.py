@@ -5,6 +5,7 @@ as that size allows. Small demands share the pairs of L-cliques by first fit, wi
 On any input it places 1/2 − O(m^(−1/3)) of the optimum before it first finds no place (Theorem 3).
 """
 
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -12,7 +13,6 @@ import numpy as np
 
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.power.base import PairPolicy
-from moorage.state.changes import PoolChange
 from moorage.state.fixed import to_fixed
 from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger
@@ -24,6 +24,9 @@ class Cliques(PairPolicy):
     def __init__(self, ledger: PowerLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
         self._max_order = max(2, round(len(self.grid) ** (1 / 3)))  # L
+        self._clear()
+
+    def _clear(self) -> None:
         self._clique_of: dict[int, Clique] = {}
         # By device: its clique's order, or 0; and, for a clique's first, its best allowance.
         self._order = np.zeros(len(self.grid), dtype=int)
@@ -44,7 +47,8 @@ class Cliques(PairPolicy):
         """The k whose interval I_k holds the size: the largest with (k − 1)s ≤ 1 and ks ≤ B."""
         if size == 0:
             return self._max_order
-        return min(self.limits.normal // size + 1, self.limits.failover // size, self._max_order)
+        order = min(self.limits.normal // size + 1, self.limits.failover // size, self._max_order)
+        return max(order, 2)  # for a demand that was forced
 
     def _allowance(self, pair: Pair, order: int) -> int:
         """The largest size that the rule lets this pair take, or -1."""
@@ -73,10 +77,12 @@ class Cliques(PairPolicy):
                 else:
                     self._dissolve(clique)
 
-    def changed(self, change: PoolChange) -> None:
-        added = (0, len(self.grid) - len(self._order))
-        self._order = np.pad(self._order, added)
-        self._best_allowance = np.pad(self._best_allowance, added, constant_values=-1)
+    def reshaped(self, numbers: Mapping[int, int]) -> None:
+        cliques = set(self._clique_of.values())
+        self._clear()
+        for clique in cliques:
+            if len(members := [numbers[device] for device in clique if device in numbers]) > 1:
+                self._index(tuple(members))
 
     def _index(self, clique: Clique) -> None:
         self._clique_of.update(dict.fromkeys(clique, clique))

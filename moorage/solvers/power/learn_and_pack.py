@@ -7,6 +7,7 @@ distribution it places OPT − O(OPT^(5/6) log OPT), with probability 1 − O(1/
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from moorage.events.power import Demand, DevicePair
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.power.base import PairPolicy
 from moorage.solvers.power.minimiser import minimise_devices
-from moorage.state.changes import PoolChange
 from moorage.state.fixed import to_fixed
 from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger
@@ -69,7 +69,8 @@ class LearnAndPack(PairPolicy):
 
     def _start_phase(self) -> None:
         self._keep([])
-        self._seen = self._seen[-_MAX_TEMPLATE_DEMANDS:]
+        recent = self._seen[-_MAX_TEMPLATE_DEMANDS:]
+        self._seen = [min(size, self.limits.largest) for size in recent]  # some were forced
         count, unused = len(self._seen), self._unused()
         available = len(unused) - self._margin(count)
         template = minimise_devices(self._seen, self.limits) if available >= 2 else None
@@ -93,8 +94,9 @@ class LearnAndPack(PairPolicy):
         ends = np.array([slot[1:] for slot in slots], dtype=int).ravel()
         self._slots_on = np.bincount(ends, minlength=len(self.grid))
 
-    def changed(self, change: PoolChange) -> None:
-        self._slots_on = np.pad(self._slots_on, (0, len(self.grid) - len(self._slots_on)))
+    def reshaped(self, numbers: Mapping[int, int]) -> None:
+        kept = (slot for slot in self._slots if slot[1] in numbers and slot[2] in numbers)
+        self._keep([(size, numbers[a], numbers[b]) for size, a, b in kept])
 
     def dump_state(self) -> dict[str, Any]:
         slots = [list(slot) for slot in self._slots]

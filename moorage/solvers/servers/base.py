@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from moorage.events.servers import App, Replicas
 from moorage.solvers.policy import Policy
 from moorage.solvers.servers.exact import Assignment
+from moorage.solvers.servers.vacancies import around_copies
 from moorage.state.fixed import to_fixed
 from moorage.state.servers import ServerSet, ServersLedger, as_replicas
 
@@ -22,10 +23,13 @@ class SetPolicy(Policy[ServersLedger, App, Replicas]):
 
     def choose(self, arrival: App, now_s: float) -> Replicas | None:
         size = to_fixed(arrival.size)
-        return as_replicas(self.place_one(size)) if size <= self.ledger.capacity else None
+        if size > self.ledger.capacity:
+            return None
+        kept = around_copies(self.ledger, size, arrival.pin["servers"]) if arrival.pin else None
+        return as_replicas(kept or self.place_one(size))
 
     def plan(self, arrivals: Sequence[App], now_s: float) -> list[Replicas | None]:
-        apps = largest_first(self.ledger, arrivals)
+        apps = largest_first(self.ledger, [app for app in arrivals if app.pin is None])
         sets = self.place_all(apps) if apps else []
         planned = {app.id: as_replicas(servers) for app, servers in zip(apps, sets, strict=False)}
         return [planned.get(arrival.id) for arrival in arrivals]

@@ -29,7 +29,7 @@ def first_vacant(
 ) -> ServerSet | None:
     """The first set, in the order of `servers`, that neither holds nor lies within an app's."""
     sets = map(including.union, combinations(servers, copies - len(including)))
-    taken = ledger.sets.owner.__contains__
+    taken = ledger.sets.owners.__contains__
     untaken = filterfalse(taken, islice(sets, effort.copies_skipped // copies))
     return next(filter(ledger.sets.admits, islice(untaken, effort.sets_tested)), None)
 
@@ -46,3 +46,17 @@ def with_new_servers(ledger: ServersLedger, servers: Sequence[str], copies: int)
         if found := first_vacant(ledger, servers, copies, including=frozenset(new[:opened])):
             return found
     return frozenset(new)
+
+
+def around_copies(ledger: ServersLedger, size: int, present: Sequence[str]) -> ServerSet | None:
+    """A vacant set that leaves in place each copy whose server is in service and has room."""
+    kept = frozenset(s for s in present if s not in ledger.drained and ledger.room(s) >= size)
+    copies = max(len(present), ledger.replicas)
+    if not kept:
+        return None
+    others = [s for s in islice(ledger.with_room(size), _MAX_SERVERS) if s not in kept]
+    new = [server for server in ledger.new_servers(copies) if server not in kept]
+    for opened in range(copies - len(kept) + 1):
+        if found := first_vacant(ledger, others, copies, including=kept.union(new[:opened])):
+            return found
+    return None

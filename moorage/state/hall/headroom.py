@@ -95,8 +95,9 @@ def reachable_power(layout: Layout, openings: Sequence[Opening], power: int, coo
             # Adding x, with x_t of it shared with t, needs x + x_t <= slack(t); sum that over t.
             after_failure = sum(map(device.slack, backed)) // (len(backed) + 1)
             slacks = device.slack(None), device.slack(device.worst_failure()), after_failure
+            reach = max(min(below[device], *slacks), 0)
             if device.parent:
-                below[device.parent] += min(below[device], *slacks)
+                below[device.parent] += reach
             else:
-                total += min(below[device], *slacks)
+                total += reach
     return total

@@ -1,12 +1,13 @@
 """Builds a hall's parts from its declaration and extensions, and refuses impossible ones."""
 
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from moorage.events.hall import HallExtension, HallPool, PowerDevice, Row, TileGroup
+from moorage.events.hall import HallExtension, PowerDevice, Row, TileGroup
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.state.fixed import to_fixed
+from moorage.state.hall.blueprint import Blueprint
 from moorage.state.hall.parts import Device, Group, HallRow, Zone
 from moorage.state.names import check_new_names
 
@@ -24,7 +25,31 @@ class Layout:
     rooms: dict[str, list[HallRow]] = field(default_factory=dict)
     wiring: int = 0
 
-    def addition(self, event: HallPool | HallExtension) -> "Layout":
+    @classmethod
+    def of(cls, blueprint: Blueprint) -> "Layout":
+        """Raises `InvalidEvent`."""
+        layout = cls()
+        layout.add(layout.addition(blueprint))
+        return layout
+
+    def targets_of(self, row: HallRow, group: Group) -> Iterator[str]:
+        """The names by which a group can be drained or removed.
+
+        Where parts share a name, it means rows and devices, else a group, a zone or a room.
+        """
+        yield row.id
+        yield from (device.id for device, _ in group.supplies())
+        taken: list[Container[str]] = [self.rows, self.devices]
+        for name, sort in ((group.id, self.groups), (row.zone.id, self.zones), (row.room, ())):
+            if not any(name in names for names in taken):
+                yield name
+            taken.append(sort)
+
+    def has_target(self, name: str) -> bool:
+        sorts = self.rows, self.devices, self.groups, self.zones, self.rooms
+        return any(name in names for names in sorts)
+
+    def addition(self, event: Blueprint | HallExtension) -> "Layout":
         """The event's parts, wired to these but not yet added. Raises `InvalidEvent`."""
         power, cooling, rows = event.power or [], event.cooling or [], event.rows or []
         check_new_names("power", (device.id for device in power), self.devices)

@@ -1,17 +1,20 @@
 """What is where in a hall, and what still fits."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from moorage.events.hall import HallExtension, HallPool, Racks, RowSplit
+from moorage.events.hall import HallExtension, HallPool, HallUpdate, Racks, RowSplit
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall import rejections, view
+from moorage.state.hall.blueprint import Blueprint
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.parts import Group, HallRow
+from moorage.state.hall.parts import Device, Group, HallRow
 from moorage.state.hall.rejections import Opening
 from moorage.state.hall.split import find_split
-from moorage.state.ledger import Allocation, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report, Undo
 
 # Each item of a batch may have to try every row. This holds the worst batch to about a minute.
 _MAX_BATCH_WIRING = 20_000_000
@@ -23,29 +26,133 @@ def row_split(row: HallRow, split: Iterable[int]) -> RowSplit:
     return {"row": row.id, "groups": {group.id: int(racks) for group, racks in groups if racks}}
 
 
-class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
+class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
     def __init__(self, pool: HallPool) -> None:
         super().__init__()
         self.history = pool.history or []
-        self.layout = Layout()
-        self.capacity = 0  # of the top-level devices
         self.placed = 0
         self._placed_at_first_rejection: int | None = None
-        self._install(pool)
+        self._build(Blueprint().extended(pool))
 
-    def _install(self, event: HallPool | HallExtension) -> None:
-        new = self.layout.addition(event)
-        self.layout.add(new)
-        self.capacity += sum(top.capacity for top in new.devices.values() if not top.parent) // 2
+    def _build(self, blueprint: Blueprint) -> None:
+        with self._unloaded(self.live.values()):
+            self._blueprint, self.layout = blueprint, Layout.of(blueprint)
+        self._sum_capacity()
+
+    def _sum_capacity(self) -> None:
+        tops = (device for device in self.layout.devices.values() if not device.parent)
+        self.capacity = sum(top.capacity for top in tops) // 2
 
     def validate_extension(self, extension: HallExtension) -> None:
         self.layout.addition(extension)
 
     def extend(self, extension: HallExtension) -> None:
-        self._install(extension)
+        self.layout.add(self.layout.addition(extension))
+        self._blueprint = self._blueprint.extended(extension)
+        self._sum_capacity()
+
+    def validate_update(self, update: HallUpdate) -> None:
+        Layout.of(self._blueprint.updated(update))
+
+    def updated_parts(self, update: HallUpdate) -> Collection[str] | None:
+        groups = (group for row in update.rows or () for group in row.groups or ())
+        changed = (*(update.power or ()), *(update.cooling or ()), *groups)
+        return [part.id for part in changed]
+
+    def update(self, update: HallUpdate) -> Undo:
+        before = self._blueprint, self.layout
+        # The old parts keep their loads, so that an undo leaves a policy's view of them true.
+        self._blueprint = self._blueprint.updated(update)
+        self.layout, self.placed = Layout.of(self._blueprint), 0
+        for allocation in self.live.values():
+            self._shift(allocation, 1)
+        self._sum_capacity()
+        return partial(self._put_back, *before)
+
+    def _put_back(self, blueprint: Blueprint, layout: Layout) -> None:
+        self._blueprint, self.layout = blueprint, layout
+        self._sum_capacity()
+
+    def remove_part(self, target: str) -> None:
+        """What hangs from it goes too."""
+        layout = self.layout
+        devices = [
+            name
+            for name, device in layout.devices.items()
+            if any(above.id == target for above in device.chain())
+        ]
+        groups = [
+            group.id
+            for row in layout.rows.values()
+            for group in row.groups
+            if target in layout.targets_of(row, group)
+        ]
+        is_zone = not any(target in names for names in (layout.rows, layout.devices, layout.groups))
+        self._build(self._blueprint.without(devices, [target] * is_zone, groups))
+        self.drained -= {name for name in self.drained if not self.layout.has_target(name)}
+
+    def dump_layout(self) -> Any:
+        return self._blueprint.to_json()
+
+    def load_layout(self, layout: Any) -> None:
+        self._build(Blueprint.from_json(layout))
 
     def parts(self, arrival: Racks, placement: RowSplit) -> Collection[str]:
-        return (placement["row"],)
+        row, racks = self.layout.rows[placement["row"]], placement["groups"]
+        used = [group for group in row.groups if racks.get(group.id)]
+        targets = (name for group in used for name in self.layout.targets_of(row, group))
+        return dict.fromkeys(targets)
+
+    def overloaded(self) -> Collection[str]:
+        layout = self.layout
+        return {
+            *(name for name, device in layout.devices.items() if device.is_overloaded),
+            *(name for name, zone in layout.zones.items() if zone.slack < 0),
+            *(name for name, group in layout.groups.items() if group.used > group.tiles),
+        }
+
+    def grows(self, before: Racks, after: Racks) -> bool:
+        return (
+            after.count > before.count
+            or after.power > before.power
+            or after.cooling > before.cooling
+        )
+
+    def fit_in_place(
+        self, before: Allocation[Racks, RowSplit], resized: Racks
+    ) -> RowSplit | Reason:
+        """No rack changes tiles: some are taken out, or more are added in the same row."""
+        row, count = self.layout.rows[before.placement["row"]], before.arrival.count
+        held = [before.placement["groups"].get(group.id, 0) for group in row.groups]
+        if resized.count > count:
+            return self._add_racks(replace(resized, count=count), resized.count - count, row, held)
+        usable = [min(racks, group.free) for racks, group in zip(held, row.groups, strict=True)]
+        found = self.fit(resized, row, usable)
+        if found is None and self.grows(before.arrival, resized):
+            return rejections.nearest_miss(resized, [Opening(row, usable)])
+        if resized.count == count:
+            return before.placement
+        return found or row_split(row, find_split(resized.count, 0, held, ()) or ())
+
+    def _add_racks(
+        self, kept: Racks, more: int, row: HallRow, held: list[int]
+    ) -> RowSplit | Reason:
+        if refusal := self._shortage(kept, row, held):
+            return refusal
+        with self.trial():
+            self.place(kept, row_split(row, held))
+            found = self._search(replace(kept, count=more), [row])
+        if isinstance(found, Reason):
+            return found
+        added = (found["groups"].get(group.id, 0) for group in row.groups)
+        return row_split(row, map(sum, zip(held, added, strict=True)))
+
+    def ways_out(
+        self, allocation: Allocation[Racks, RowSplit]
+    ) -> Iterator[tuple[Racks, Collection[str]]]:
+        """Another row, which may well share its feeds; or else other tiles of this one."""
+        request = self.request(allocation)
+        return ((request, (part,)) for part in self.parts(*allocation[:2]))
 
     def resources(self) -> Collection[str]:
         return ("power",)
@@ -54,7 +161,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
         return {"power": arrival.count * to_fixed(arrival.power)}
 
     def has_target(self, name: str) -> bool:
-        return name in self.layout.devices or name in self.layout.rows
+        return self.layout.has_target(name)
 
     def validate(self, arrival: Racks) -> None:
         for room in arrival.rooms or ():
@@ -63,8 +170,11 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
                 message = f"rooms: the pool has no room called {room!r}{hint}"
                 raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field="rooms")
 
+    def validate_resize(self, before: Racks, after: Racks) -> None:
+        """Its rooms do not change."""
+
     def validate_batch(self, arrivals: Sequence[Racks]) -> None:
-        most = _MAX_BATCH_WIRING // self.layout.wiring
+        most = _MAX_BATCH_WIRING // (self.layout.wiring or 1)
         if sum(arrival.pin is None for arrival in arrivals) > most:
             message = f"items: in a hall of this size, send at most {most} without a pin at a time"
             raise InvalidEvent(Invalid.TOO_LARGE, message, field="items")
@@ -73,8 +183,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
         """What keeps new racks out of the group, if anything does."""
         if not self.drained:
             return None
-        parts = (row.id, *(device.id for device, _ in group.supplies()))
-        return next((part for part in parts if part in self.drained), None)
+        return next(filter(self.drained.__contains__, self.layout.targets_of(row, group)), None)
 
     def open_tiles(self, row: HallRow) -> list[int]:
         return [0 if self.drained_part(row, group) else group.free for group in row.groups]
@@ -95,17 +204,28 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
         return next(filter(None, fits), None)
 
     def find(self, arrival: Racks) -> RowSplit | Reason:
-        if placement := self.first_fit(arrival):
-            return placement
-        rows = list(self.rows_in(arrival.rooms))
-        for row in rows if self.drained else ():
-            placement = self.fit(arrival, row, [group.free for group in row.groups])
+        return self._search(arrival, self.rows_in(arrival.rooms))
+
+    def _search(self, arrival: Racks, rows: Iterable[HallRow]) -> RowSplit | Reason:
+        openings = []
+        for row in rows:
+            if placement := self.fit(arrival, row, free := self.open_tiles(row)):
+                return placement
+            if not all(self._is_set_aside(row, group) for group in row.groups):
+                openings.append(Opening(row, free))
+        for row, _ in openings if self.drained else ():
+            free = [0 if self._is_set_aside(row, group) else group.free for group in row.groups]
+            placement = self.fit(arrival, row, free)
             if placement and (refusal := self.check(arrival, placement)):
                 message = f"the racks would fit in row {row.id!r}, but {refusal.message}"
                 return reason(Rejected.DRAINED, message, **refusal.details)
-        return rejections.nearest_miss(
-            arrival, [Opening(row, self.open_tiles(row)) for row in rows]
-        )
+        if not openings:
+            other = "other " if self.set_aside else ""
+            return reason(Rejected.SPACE, f"the pool has no {other}row that the racks may use")
+        return rejections.nearest_miss(arrival, openings)
+
+    def _is_set_aside(self, row: HallRow, group: Group) -> bool:
+        return bool(self.set_aside and self.set_aside & set(self.layout.targets_of(row, group)))
 
     def check(self, arrival: Racks, placement: RowSplit) -> Reason | None:
         if cause := self._why_invalid(arrival, placement):
@@ -115,6 +235,10 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
         for group, racks in zip(row.groups, split, strict=True):
             if racks and (part := self.drained_part(row, group)):
                 return reason(Rejected.DRAINED, f"{part!r} is drained", at=part, row=row.id)
+        return self._shortage(arrival, row, split)
+
+    def _shortage(self, arrival: Racks, row: HallRow, split: Sequence[int]) -> Reason | None:
+        for group, racks in zip(row.groups, split, strict=True):
             if racks > group.free:
                 return rejections.lack_of_space(group.id, row, racks, group.free)
         power = to_fixed(arrival.power)
@@ -140,6 +264,8 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
         zone.load += sign * arrival.count * to_fixed(arrival.cooling)
         self.placed += arrival.count * power
         for name, racks in allocation.placement["groups"].items():
+            if not racks:  # a pin may list a group that it does not use, and that is since gone
+                continue
             group = self.layout.groups[name]
             group.used += sign * racks
             for device, partner in group.supplies():
@@ -158,14 +284,22 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension]):
 
     def report(self) -> Report:
         first = self._placed_at_first_rejection
+        value = self.placed if first is None else first
         return Report(
             objective="power_before_rejection",
-            value=from_fixed(self.placed if first is None else first),
-            bound=from_fixed(self.capacity),
+            value=from_fixed(value),
+            bound=from_fixed(max(self.capacity, value)),
             maximise=True,
             use=self.placed / self.capacity if self.capacity else 0.0,
-            headroom=from_fixed(self.capacity - self.placed),
+            headroom=from_fixed(sum(max(top.slack(None), 0) for top in self._tops_in_use()) // 2),
         )
+
+    def _tops_in_use(self) -> Iterator[Device]:
+        """The top-level devices that feed a group which is not drained."""
+        layout = self.layout
+        groups = ((row, group) for row in layout.rows.values() for group in row.groups)
+        tops = {top for row, g in groups if not self.drained_part(row, g) for top in g.pair}
+        return map(layout.devices.__getitem__, tops)
 
     def describe(self) -> dict[str, Any]:
         openings = [Opening(row, self.open_tiles(row)) for row in self.layout.rows.values()]

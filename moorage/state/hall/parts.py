@@ -44,6 +44,10 @@ class Device:
         return self.failover_capacity - self.load - self.takeover[failed]
 
     @property
+    def is_overloaded(self) -> bool:
+        return min(self.slack(None), self.slack(self.worst_failure())) < 0
+
+    @property
     def failover_can_bind(self) -> bool:
         """A failure at most doubles a load."""
         return self.failover_capacity < 2 * self.capacity
@@ -69,7 +73,7 @@ class Group:
 
     @property
     def free(self) -> int:
-        return self.tiles - self.used
+        return max(self.tiles - self.used, 0)
 
     def supplies(self) -> Iterator[tuple[Device, str]]:
         """Each device above the group, with the top-level device whose loss doubles its share."""
@@ -102,6 +106,11 @@ class PowerLimit(NamedTuple):
     def drawn(self, split: Sequence[int]) -> int:
         """Half racks, when `split` gives the racks in each group."""
         return sum(split[group] * halves for group, halves in self.halves.items())
+
+    def excess(self, split: Sequence[int], power: int) -> int:
+        """How far these racks would leave it over the limit. Those it does not feed never do."""
+        halves = self.drawn(split)
+        return halves * power - self.slack if halves else 0
 
 
 @dataclass(eq=False, repr=False)

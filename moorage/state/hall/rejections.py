@@ -33,7 +33,7 @@ def lack_of_cooling(row: HallRow, request: Racks) -> Reason | None:
 
 def lack_of_power(row: HallRow, split: Sequence[int], power: int) -> Reason | None:
     """The worst overload in normal running, or else the worst after a failure."""
-    overloads = [(limit.drawn(split) * power - limit.slack, limit) for limit in row.power_limits()]
+    overloads = [(limit.excess(split, power), limit) for limit in row.power_limits()]
     broken = [(excess, limit) for excess, limit in overloads if excess > 0]
     if not broken:
         return None
@@ -86,7 +86,8 @@ def _least_overload(
     count: int, power: int, openings: Sequence[Opening], with_failures: bool
 ) -> Reason | None:
     """Finds, by bisection, the least capacity whose addition would let the racks in."""
-    enough, why = 2 * count * power + 1, None
+    deficit = max(0, *(-limit.slack for row, _ in openings for limit in row.power_limits()))
+    enough, why = 2 * count * power + deficit + 1, None
     for row, free in openings:
         limits = list(row.power_limits()) if with_failures else _normal(row)
         too_little, relief = 0, enough - 1
@@ -101,7 +102,7 @@ def _least_overload(
             if split is None:
                 too_little, relief = relief, enough - 1
             else:
-                enough = max(limit.drawn(split) * power - limit.slack for limit in limits)
+                enough = max(limit.excess(split, power) for limit in limits)
                 why = lack_of_power(row, split, power)
                 relief = (too_little + enough) // 2
     return why

@@ -23,8 +23,9 @@ def find_split(
     """A split that keeps every limit, if there is one."""
     most = [min(tiles, count) for tiles in free]
     bounds: list[_Bound] = []
-    for limit in limits if power else ():
-        room = limit.slack // power
+    for limit in limits:
+        # What is overloaded takes nothing, not even a rack that draws no power.
+        room = 0 if limit.slack < 0 else limit.slack // power if power else 2 * count
         if room < 2 * count:
             bounds.append((limit.halves, room))
             for group, halves in limit.halves.items():

@@ -23,7 +23,7 @@ def spare_capacity(
 ) -> dict[str, Any]:
     lightest = to_fixed(min((request.power for request in known), default=0))
     coolest = to_fixed(min((request.cooling for request in known), default=0))
-    unused = sum(top.slack(None) for top in layout.devices.values() if not top.parent)
+    unused = sum(max(top.slack(None), 0) for top in layout.devices.values() if not top.parent)
     largest = list(largest_requests(openings, coolest))
     shown = [
         {

@@ -1,50 +1,86 @@
-"""One host, and the rules other than capacity that decide what it may take."""
+"""One host: what it has, and what it holds."""
 
-import sys
-from bisect import bisect_left, insort
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
-from moorage.events.hosts import OnHost, Vm
-from moorage.state.hosts.schema import ResourceSchema
+from moorage.events.hosts import FleetHost, OnHost
+from moorage.state.hosts.schema import DeviceNeed, ResourceSchema, Shape, device_resource
 
-_NO_LIMIT = sys.maxsize
 _NO_LABELS: Mapping[str, str] = MappingProxyType({})
 
 
+class Hardware(NamedTuple):
+    """A host as declared, and its capacity as vectors, with any overcommit."""
+
+    declared: FleetHost
+    capacity: int
+    devices: Mapping[str, Sequence[int]]  # by kind and position
+
+
 class Host:
-    __slots__ = ("capacity", "free", "groups", "labels", "name", "opened", "placement", "vms")
+    __slots__ = (
+        "capacity",
+        "closed",
+        "devices",
+        "free",
+        "groups",
+        "hardware",
+        "labels",
+        "name",
+        "number",
+        "opened",
+        "placement",
+        "vms",
+    )
 
-    def __init__(self, name: str, capacity: int, labels: Mapping[str, str] | None = None) -> None:
-        self.name = name
-        self.placement: OnHost = {"host": name}  # shared by all its VMs
-        self.capacity = self.free = capacity
-        self.labels = labels or _NO_LABELS
-        self.vms = 0
+    def __init__(self, name: str, hardware: Hardware, number: int = 0) -> None:
+        self.name, self.number = name, number  # numbers order a fleet as it was declared
+        self.placement: OnHost = {"host": name}  # shared by all its VMs that take no devices
+        self.vms: set[str] = set()
         self.opened = 0  # orders busy hosts by when they took their first VM
+        self.closed = False  # drained or overloaded
         self.groups: dict[str, list[int]] = {}  # each member's `max_per_host`, in rising order
+        self.fit_out(hardware)
 
-    def has_labels(self, vm: Vm) -> bool:
-        return not vm.labels or vm.labels.items() <= self.labels.items()
+    def fit_out(self, hardware: Hardware) -> None:
+        """Its VMs must then be counted again."""
+        self.hardware, self.labels = hardware, hardware.declared.labels or _NO_LABELS
+        self.capacity = self.free = hardware.capacity
+        self.devices = {kind: list(each) for kind, each in hardware.devices.items()}  # free room
 
-    def limit_reached(self, vm: Vm) -> int | None:
-        """The `max_per_host`, of this VM or of a member already here, that it would break."""
-        members = None if vm.group is None else self.groups.get(vm.group)
-        if not members:
-            return None
-        limit = min(members[0], vm.max_per_host or _NO_LIMIT)
-        return limit if len(members) >= limit else None
+    def shift_devices(self, shape: Shape, placement: OnHost, sign: int) -> None:
+        for kind, _, each in shape.devices:
+            free = self.devices.setdefault(kind, [])
+            for position in placement["devices"][kind]:
+                free += [0] * (position + 1 - len(free))  # an update may have taken it away
+                free[position] -= sign * each
 
-    def join(self, group: str, limit: int | None) -> None:
-        insort(self.groups.setdefault(group, []), limit or _NO_LIMIT)
+    def is_overloaded(self, schema: ResourceSchema) -> bool:
+        devices = (free for kind in self.devices.values() for free in kind)
+        return not all(schema.holds(free, 0) for free in (self.free, *devices))
 
-    def leave(self, group: str, limit: int | None) -> None:
-        members = self.groups[group]
-        del members[bisect_left(members, limit or _NO_LIMIT)]
-        if not members:
-            del self.groups[group]
+    def positions(self, kind: str) -> range:
+        return range(len(self.hardware.devices.get(kind, ())))
+
+    def devices_with_room(self, schema: ResourceSchema, need: DeviceNeed) -> Iterator[int]:
+        free, each = self.devices.get(need.kind, ()), need.each
+        return (at for at in self.positions(need.kind) if schema.holds(free[at], each))
 
     def describe(self, schema: ResourceSchema) -> dict[str, Any]:
         capacity, used = schema.amounts(self.capacity), schema.amounts(self.capacity - self.free)
-        return {"id": self.name, "vms": self.vms, "capacity": capacity, "used": used}
+        fields = {"id": self.name, "vms": len(self.vms), "capacity": capacity, "used": used}
+        devices = {kind: self._describe_devices(schema, kind) for kind in self.hardware.devices}
+        extras = {"devices": devices, "labels": dict(self.labels)}
+        cost = {} if self.hardware.declared.cost is None else {"cost": self.hardware.declared.cost}
+        return fields | {name: value for name, value in extras.items() if value} | cost
+
+    def _describe_devices(self, schema: ResourceSchema, kind: str) -> list[dict[str, Any]]:
+        def amounts(vector: int) -> dict[str, float]:
+            own = (
+                pair for pair in schema.amounts(vector).items() if schema.kinds.get(pair[0]) == kind
+            )
+            return {name.removeprefix(device_resource(kind, "")): amount for name, amount in own}
+
+        pairs = zip(self.hardware.devices[kind], self.devices[kind], strict=False)
+        return [{"capacity": amounts(has), "used": amounts(has - free)} for has, free in pairs]

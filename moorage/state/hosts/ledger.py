@@ -1,118 +1,198 @@
 """What is on each host, what fits, and the host time spent so far."""
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, cast
 
-from moorage.events.hosts import FleetHost, Forecast, HostsExtension, HostsPool, OnHost, Vm
-from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
-from moorage.state.fixed import to_fixed
+from moorage.events.hosts import Forecast, HostsExtension, HostsPool, HostsUpdate, OnHost, Vm
+from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.hosts.bound import ElasticBound, FleetBound
+from moorage.state.hosts.constraints import capacity, group_rules
+from moorage.state.hosts.constraints.labels import label_selectors
+from moorage.state.hosts.constraints.selector import Selector
+from moorage.state.hosts.groups import Group, has_rules
 from moorage.state.hosts.host import Host
-from moorage.state.hosts.rejections import refusal, validate_hosts
-from moorage.state.hosts.schema import ResourceSchema, Shape
-from moorage.state.ledger import Allocation, Ledger, Report, Undo
+from moorage.state.hosts.inventory import Inventory, Revision
+from moorage.state.hosts.schema import Shape
+from moorage.state.hosts.validation import invalid_devices, validate_vm
+from moorage.state.ledger import Allocation, Ledger, Report, Undo, copy_placement
 from moorage.state.names import SpareNames
 
+# Methods import these themselves: numpy is slow to load, and an elastic pool does without.
 if TYPE_CHECKING:
-    from moorage.state.hosts.scan import FleetScan
+    from moorage.state.hosts.search import Search
+    from moorage.state.hosts.table import FleetTable
 
 VmAllocation = Allocation[Vm, OnHost]
 
 _DESCRIBED_HOSTS = 5000
+_REMEMBERED_REJECTIONS = 1024
 
 
-class HostsLedger(Ledger[Vm, OnHost, HostsExtension]):
+class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
     def __init__(self, pool: HostsPool) -> None:
         super().__init__()
-        self.elastic = pool.host is not None
-        self.schema = ResourceSchema({}).widened([pool.host or {}])
-        self.template = self.schema.pack(pool.host or {})  # an elastic pool's host
+        self.inventory = Inventory(pool)
+        self.elastic = self.inventory.elastic
         self.busy: dict[str, Host] = {}
-        self.hosts: dict[str, Host] = self.busy if self.elastic else {}
+        self.groups: dict[str, Group] = {}
         self.load = 0
         self.host_seconds = self.bound_seconds = 0.0
         self.peak_hosts = 0
-        self._fleet_capacity = self._openings = 0
+        self._openings = 0
         self._names = SpareNames("h")
-        self._bound: ElasticBound | FleetBound | None = None
-        self._scan: FleetScan | None = None
-        validate_hosts(self.schema, self.hosts, pool.hosts or [])
-        self._install(pool.hosts or [])
+        self._overloaded: set[str] = set()
+        self._take_stock()
 
-    # Questions.
+    def _take_stock(self) -> None:
+        self.schema = self.inventory.schema
+        self.hosts = self.busy if self.elastic else self.inventory.hosts
+        self._bound: ElasticBound | FleetBound | None = None
+        self._table: FleetTable | None = None
+
+    # What fits.
 
     @property
     def forecast(self) -> Forecast | None:
         return cast(Forecast | None, self.hints.get("forecast"))
 
     def shape(self, vm: Vm) -> Shape:
-        return self.schema.shape(vm.resources)
+        return self.schema.shape(vm)
 
     def validate(self, arrival: Vm) -> None:
-        self.schema.shape(arrival.resources)
-        if arrival.max_per_host is not None and arrival.group is None:
-            message = "group: max_per_host limits the VMs of a group, so the VM must name one"
-            raise InvalidEvent(Invalid.MISSING_FIELD, message, field="group")
+        validate_vm(arrival)
+        self.schema.shape(arrival)
 
-    def allows(self, host: Host, vm: Vm) -> bool:
-        schema = self.schema
-        return (
-            schema.holds(host.free, schema.shape(vm.resources).vector)
-            and host.name not in self.drained
-            and (vm.labels is None or host.has_labels(vm))
-            and (vm.group is None or host.limit_reached(vm) is None)
-        )
+    def _group_rules(self, vm: Vm) -> list[group_rules.GroupSelector]:
+        group = None if vm.group is None else self.groups.get(vm.group)
+        if (group and group.rules) or has_rules(vm):
+            return group_rules.group_selectors(group or Group(), vm)
+        return []
+
+    def selectors(self, vm: Vm) -> list[Selector]:
+        """Its labels, then the rules of its group."""
+        binding = (rule for rule in self._group_rules(vm) if rule.rule.field != "spread")
+        return [*label_selectors(vm.labels), *binding]
+
+    def spreads(self, vm: Vm) -> list[group_rules.Spread]:
+        return [rule for rule in self._group_rules(vm) if isinstance(rule, group_rules.Spread)]
+
+    def has_room(self, host: Host, vm: Vm, on: capacity.Positions | None = None) -> bool:
+        fits = capacity.has_room(self.schema, host, self.schema.shape(vm), on)
+        return fits and host.name not in self._overloaded
+
+    def allows(self, host: Host, vm: Vm, on: capacity.Positions | None = None) -> bool:
+        """The quick form of `refusal`."""
+        if host.closed or not capacity.has_room(self.schema, host, self.schema.shape(vm), on):
+            return False
+        if vm.group is None and vm.labels is None:
+            return True
+        if group_rules.host_limit(host, vm):
+            return False
+        if vm.labels or has_rules(vm) or vm.group in self.groups:
+            return all(selector.allows(host) for selector in self.selectors(vm))
+        return True
+
+    def refusal(self, host: Host, vm: Vm, on: capacity.Positions | None = None) -> Reason | None:
+        """The most lasting obstacle: labels, then room, then the group's rules, then a drain."""
+        broken = next((each for each in self.selectors(vm) if not each.allows(host)), None)
+        if broken and broken.code == Rejected.LABELS:
+            return broken.refusal(host)
+        if not self.has_room(host, vm, on):
+            return capacity.shortage(self.schema, host, self.shape(vm), on)
+        if why := group_rules.host_limit_refusal(host, vm):
+            return why
+        if not broken and host.name in self.drained:
+            return reason(Rejected.DRAINED, f"{host.name!r} has room but is drained", at=host.name)
+        return broken.refusal(host) if broken else None
+
+    def host_named(self, name: str) -> Host | None:
+        """An elastic pool has an empty host of every name that is not busy."""
+        host = self.hosts.get(name)
+        if host is None and self.elastic:
+            host = Host(name, self.inventory.template)
+            host.closed = name in self.drained
+        return host
 
     def check(self, arrival: Vm, placement: OnHost) -> Reason | None:
-        name = placement["host"]
-        host = self.hosts.get(name)
-        if host is None:
-            if not self.elastic:
-                message = f"pin: the fleet has no host {name!r}{suggestion(name, self.hosts)}"
-                return reason(Invalid.BAD_PLACEMENT, message, field="pin.host")
-            host = Host(name, self.template)
-        if self.allows(host, arrival):
+        name, devices = placement["host"], placement.get("devices")
+        if (host := self.hosts.get(name) or self.host_named(name)) is None:
+            message = f"pin: the fleet has no host {name!r}{suggestion(name, self.hosts)}"
+            return reason(Invalid.BAD_PLACEMENT, message, field="pin.host")
+        if devices and (fault := invalid_devices(host, self.shape(arrival), placement)):
+            return fault
+        if self.allows(host, arrival, devices):
             return None
-        return refusal(self.schema, host, arrival, name in self.drained)
+        why = self.refusal(host, arrival, devices)
+        if any(len(host.positions(kind)) < n for kind, n, _ in self.shape(arrival).devices):
+            cause = capacity.shortage(self.schema, host, self.shape(arrival)).message
+            # Even `force` could not say where it is.
+            return (
+                reason(Invalid.BAD_PLACEMENT, f"pin: {cause}", field="pin")
+                if arrival.force
+                else why
+            )
+        return why
+
+    def placement_on(self, host: Host, vm: Vm, keep: capacity.Positions | None = None) -> OnHost:
+        if vm.devices is None or not (shape := self.shape(vm)).devices:
+            return host.placement
+        return {"host": host.name, "devices": capacity.pick_devices(self.schema, host, shape, keep)}
+
+    def completed(self, arrival: Vm, pin: OnHost) -> OnHost:
+        host = self.host_named(pin["host"])
+        return pin if host is None else self.placement_on(host, arrival, pin.get("devices"))
 
     def spare_host(self) -> Host:
         """The host that an elastic pool would open next."""
-        return Host(next(iter(self._names)), self.template)
+        return Host(next(iter(self._names)), self.inventory.template)
+
+    def table(self) -> "FleetTable":
+        """Of a fleet, up to date."""
+        if self._table is None:
+            from moorage.state.hosts.table import FleetTable
+
+            self._table = FleetTable(self.schema, self.hosts.values())
+        self._table.refresh()
+        return self._table
+
+    def search(self, vm: Vm) -> "Search":
+        from moorage.state.hosts.search import Search
+
+        return Search(self, vm)
 
     def find(self, arrival: Vm) -> OnHost | Reason:
-        if self._scan is None and not self.elastic:
-            from moorage.state.hosts.scan import FleetScan  # numpy is slow to load
+        if self.elastic:
+            if why := self.refusal(spare := self.spare_host(), arrival):
+                return replace(why, message=f"even an empty host will not do: {why.message}")
+            return self.placement_on(spare, arrival)
+        # A full fleet is asked the same again and again.
+        rejections, question = self.table().answers, _question(self.shape(arrival), arrival)
+        if question not in rejections or self.set_aside:
+            search = self.search(arrival)
+            if host := search.first():
+                return self.placement_on(host, arrival)
+            if self.set_aside or len(rejections) >= _REMEMBERED_REJECTIONS:
+                return search.rejection()
+            rejections[question] = search.rejection()
+        known: Reason = rejections[question]
+        return replace(known, details=deepcopy(known.details))
 
-            self._scan = FleetScan(self.schema, self.hosts, self.drained)
-        host = self._scan.nearest(arrival, self.allows) if self._scan else self.spare_host()
-        why = refusal(self.schema, host, arrival, host.name in self.drained)
-        if why is None:
-            return host.placement
-        lead = "even an empty host will not do" if self.elastic else "no host will do; the nearest"
-        return replace(why, message=f"{lead}: {why.message}")
+    # What is where.
 
     def parts(self, arrival: Vm, placement: OnHost) -> Collection[str]:
         return (placement["host"],)
 
-    def resources(self) -> Collection[str]:
-        return self.schema.largest
+    def allocations_on(self, target: str) -> list[VmAllocation]:
+        held = self.busy[target].vms if target in self.busy else ()
+        return sorted(map(self.live.__getitem__, held), key=attrgetter("number"))
 
-    def usage(self, arrival: Vm) -> Mapping[str, int]:
-        return {name: to_fixed(amount) for name, amount in arrival.resources.items()}
-
-    def size(self, arrival: Vm) -> float:
-        return self.shape(arrival).size
-
-    def rates(self) -> Sequence[float]:
-        return len(self.busy), self.fewest_hosts()
-
-    def charge(self, rates: Sequence[float], seconds: float) -> None:
-        self.host_seconds += rates[0] * seconds
-        self.bound_seconds += rates[1] * seconds
+    def overloaded(self) -> Collection[str]:
+        return self._overloaded
 
     def has_target(self, name: str) -> bool:
         if name in self.hosts or not self.elastic:
@@ -121,27 +201,89 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension]):
         number = self._names.number_of(name)
         return number is not None and number < self.peak_hosts + len(self.drained)
 
+    def resources(self) -> Collection[str]:
+        return self.schema.largest
+
+    def usage(self, arrival: Vm) -> Mapping[str, int]:
+        amounts = self.schema.unpack(self.shape(arrival).vector)
+        return dict(zip(self.schema.largest, amounts, strict=True))
+
+    def size(self, arrival: Vm) -> float:
+        return self.shape(arrival).size
+
+    def grows(self, before: Vm, after: Vm) -> bool:
+        held = {need.kind: need for need in self.shape(before).devices}
+        return super().grows(before, after) or any(
+            kind not in held
+            or number > held[kind].number
+            or not self.schema.holds(held[kind].each, each)
+            for kind, number, each in self.shape(after).devices
+        )
+
+    def fit_in_place(self, before: VmAllocation, resized: Vm) -> OnHost | Reason:
+        """It keeps its devices, and needs only room: labels and rules were met when it came."""
+        host = cast(Host, self.host_named(before.placement["host"]))
+        placement = self.placement_on(host, resized, before.placement.get("devices"))
+        on = placement.get("devices")
+        counted = all(len((on or {})[kind]) == n for kind, n, _ in self.shape(resized).devices)
+        if self.grows(before.arrival, resized) and not (
+            counted and self.has_room(host, resized, on)
+        ):
+            return capacity.shortage(self.schema, host, self.shape(resized), on)
+        return placement
+
+    def request(self, allocation: VmAllocation) -> Vm:
+        vm, age_s = allocation.arrival, max(self.now_s - allocation.since_s, 0.0)
+        # One that is overdue is given as long again.
+        left_s = None if vm.lifetime is None else abs(vm.lifetime - age_s)
+        return replace(vm, lifetime=left_s, pin=None, force=None)
+
+    # Figures.
+
+    def rates(self) -> Sequence[float]:
+        return len(self.busy), self.fewest_hosts()
+
+    def charge(self, rates: Sequence[float], seconds: float) -> None:
+        self.host_seconds += rates[0] * seconds
+        self.bound_seconds += rates[1] * seconds
+
+    def advance(self, now_s: float) -> None:
+        if self.busy:
+            self.host_seconds += len(self.busy) * (now_s - self.now_s)
+            self.bound_seconds += self.fewest_hosts() * (now_s - self.now_s)
+        self.now_s = now_s
+
     def fewest_hosts(self) -> int:
         """A lower bound on the hosts that the live VMs need."""
         if self._bound is None:
             self._bound = (
-                ElasticBound(self.schema, self.template)
+                ElasticBound(self.schema, self.inventory.template.capacity)
                 if self.elastic
-                else FleetBound(self.schema, (host.capacity for host in self.hosts.values()))
+                else FleetBound(self.schema, self.inventory.capacities)
             )
-        return self._bound.fewest_hosts(self.load) if self.busy else 0
+        return self._bound.fewest_hosts(self.load, len(self.busy))
+
+    def total_capacity(self) -> int:
+        copies = len(self.busy) if self.elastic else 1
+        return copies * sum(vector * hosts for vector, hosts in self.inventory.capacities.items())
+
+    def _use(self, load: int, capacity: int) -> float:
+        pairs = zip(self.schema.unpack(load), self.schema.unpack(capacity), strict=True)
+        return max((used / total for used, total in pairs if total), default=0.0)
 
     def report(self) -> Report:
-        capacity = self.template * len(self.busy) if self.elastic else self._fleet_capacity
-        pairs = zip(self.schema.unpack(self.load), self.schema.unpack(capacity), strict=True)
-        use = max((used / total for used, total in pairs if total), default=0.0)
+        closed = [
+            self.hosts[name] for name in self.drained | self._overloaded if name in self.hosts
+        ]
+        total, lost = self.total_capacity(), sum(host.capacity for host in closed)
+        in_service = self._use(self.load - lost + sum(host.free for host in closed), total - lost)
         return Report(
             objective="host_seconds",
             value=self.host_seconds,
             bound=self.bound_seconds,
             maximise=False,
-            use=use,
-            headroom=(1 - use) * len(self.hosts),
+            use=self._use(self.load, total),
+            headroom=(1 - in_service) * (len(self.hosts) - len(closed)),
         )
 
     def describe(self) -> dict[str, Any]:
@@ -152,64 +294,119 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension]):
             "fewest_hosts": self.fewest_hosts(),
             "peak_hosts": self.peak_hosts,
             "used": self.schema.amounts(self.load),
+            "overcommit": dict(self.inventory.overcommit),
             "hosts": [host.describe(self.schema) for host in islice(hosts, _DESCRIBED_HOSTS)],
             "left_out": {"hosts": max(0, len(self.hosts) - _DESCRIBED_HOSTS)},
         }
 
-    # The fleet.
+    # Changes to the hardware.
 
     def validate_extension(self, extension: HostsExtension) -> None:
         if self.elastic:
             message = "hosts: an elastic pool opens hosts by itself; only a fleet can be extended"
             raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
-        validate_hosts(self.schema, self.hosts, extension.hosts)
+        self.inventory.extension(extension.hosts)
 
     def extend(self, extension: HostsExtension) -> None:
-        self._install(extension.hosts)
+        self._adopt(self.inventory.extension(extension.hosts))
 
-    def _install(self, hosts: list[FleetHost]) -> None:
-        self.schema = self.schema.widened(host.resources for host in hosts)
-        for host in hosts:
-            capacity = self.schema.pack(host.resources)
-            self.hosts[host.id] = Host(host.id, capacity, host.labels)
-            self._fleet_capacity += capacity
-        self._bound = self._scan = None
+    def validate_update(self, update: HostsUpdate) -> None:
+        self.inventory.update(update)
+
+    def updated_parts(self, update: HostsUpdate) -> Collection[str] | None:
+        only_some = update.hosts and update.overcommit is None
+        return [host.id for host in update.hosts or ()] if only_some else None
+
+    def update(self, update: HostsUpdate) -> Undo:
+        revision = self.inventory.update(update)
+        undo = partial(self._adopt, self.inventory.undoing(revision))
+        self._adopt(revision)
+        return undo
+
+    def _adopt(self, revision: Revision) -> None:
+        table = self._table if revision.schema is self.schema else None
+        changed = self.inventory.adopt(revision)
+        self._take_stock()
+        for host in self.busy.values() if self.elastic else changed:
+            self._refit(host)
+        if table is not None and all(map(table.refit, changed)):
+            self._table = table
+
+    def _refit(self, host: Host) -> None:
+        host.fit_out(self.inventory.template if self.elastic else host.hardware)
+        for vm, placement, *_ in map(self.live.__getitem__, host.vms):
+            host.free -= self.shape(vm).vector
+            host.shift_devices(self.shape(vm), placement, 1)
+        for name in host.groups.keys() & self.groups.keys():
+            self.groups[name].relabelled()
+        self._reassess(host)
+
+    def _reassess(self, host: Host) -> None:
+        overloaded = host.is_overloaded(self.schema)
+        (self._overloaded.add if overloaded else self._overloaded.discard)(host.name)
+        host.closed = overloaded or host.name in self.drained
+        if self._table is not None:
+            self._table.stale.add(host)
+
+    def remove_part(self, target: str) -> None:
+        if not self.elastic:
+            host, self._bound = self.inventory.remove(target), None
+            if self._table is not None:
+                self._table.remove(host)
 
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
         self._names.mark(target, taken=drained or target in self.busy)
-        if self._scan is not None and target in self.hosts:
-            self._scan.stale.add(self.hosts[target])
+        if target in self.hosts:
+            self._reassess(self.hosts[target])
 
-    # Placements and time.
+    def dump_layout(self) -> Any:
+        return self.inventory.dump_layout()
 
-    def advance(self, now_s: float) -> None:
-        if self.busy:
-            self.host_seconds += len(self.busy) * (now_s - self.now_s)
-            self.bound_seconds += self.fewest_hosts() * (now_s - self.now_s)
-        self.now_s = now_s
+    def load_layout(self, layout: Any) -> None:
+        self.inventory.load_layout(layout)
+        self._take_stock()
+
+    # Placements.
 
     def private(self, placement: OnHost) -> OnHost:
         """The VMs of a host share one, since a copy each would add a third to their memory."""
         host = self.hosts.get(placement["host"])
-        return {"host": placement["host"]} if host is None else host.placement
+        return copy_placement(placement) if host is None or len(placement) > 1 else host.placement
 
     def _shift(self, allocation: VmAllocation, sign: int) -> None:
-        vm, name = allocation.arrival, allocation.placement["host"]
-        host = self.busy.get(name) or self._open(name)
-        need = sign * self.schema.shape(vm.resources).vector
-        host.vms += sign
-        host.free -= need
-        self.load += need
+        vm, name, schema = allocation.arrival, allocation.placement["host"], self.schema
+        host, shape = self.busy.get(name) or self._open(name), schema.shape(vm)
+        if sign > 0:
+            host.vms.add(vm.id)
+            host.free -= shape.vector
+            self.load += shape.vector
+        else:
+            host.vms.remove(vm.id)
+            host.free += shape.vector
+            self.load -= shape.vector
         if vm.group is not None:
-            (host.join if sign > 0 else host.leave)(vm.group, vm.max_per_host)
-        if self._scan is not None:
-            self._scan.stale.add(host)
+            self._shift_group(vm, vm.group, host, sign)
+        if shape.devices:
+            host.shift_devices(shape, allocation.placement, sign)
+        if shape.devices or host.closed or (sign > 0 and not schema.holds(host.free, 0)):
+            self._reassess(host)
+        elif self._table is not None:
+            self._table.stale.add(host)
         if not host.vms:
             self._close(host)
 
+    def _shift_group(self, vm: Vm, name: str, host: Host, sign: int) -> None:
+        group_rules.shift_host_limit(host, name, vm.max_per_host, sign)
+        # The hosts of an elastic pool have no labels, so it matters there only that rules exist.
+        if not self.elastic or has_rules(vm):
+            group = self.groups[name] = self.groups.get(name) or Group()
+            group.shift(vm, host, sign)
+            if not group.size:
+                del self.groups[name]
+
     def _open(self, name: str) -> Host:
-        host = self.busy[name] = self.hosts.get(name) or Host(name, self.template)
+        host = self.busy[name] = cast(Host, self.host_named(name))
         host.opened = self._openings = self._openings + 1
         self._names.mark(name, taken=True)
         self.peak_hosts = max(self.peak_hosts, len(self.busy))
@@ -223,6 +420,7 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension]):
     def _reopen(self, host: Host, opened: int) -> None:
         self.busy[host.name], host.opened = host, opened
         self._names.mark(host.name, taken=True)
+        self._reassess(host)
 
     def busy_in_order(self) -> list[Host]:
         return sorted(self.busy.values(), key=attrgetter("opened"))
@@ -247,3 +445,11 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension]):
         self._set_totals(state["host_seconds"], state["bound_seconds"], state["peak_hosts"])
         for name in state["opening_order"]:
             self.busy[name].opened = self._openings = self._openings + 1
+
+
+def _question(shape: Shape, vm: Vm) -> tuple[object, ...]:
+    """All of a VM that decides whether it fits."""
+    if vm.group is None and vm.labels is None:
+        return (shape,)
+    rules = vm.labels, vm.max_per_host, vm.max_per, vm.same, vm.apart, vm.partition
+    return shape, vm.group, repr(rules)

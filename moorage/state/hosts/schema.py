@@ -1,87 +1,124 @@
 """Resource vectors, each packed into one integer so that it adds and compares in a single step."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
+from moorage.events.hosts import DeviceRequest, Vm
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
 
-# An amount takes 80 bits, so the sum over any pool leaves a lane's top bit clear.
+# An amount takes at most 96 bits, so the sum over any pool leaves a lane's top bit clear.
 _LANE_BITS = 120
 _LANE = (1 << _LANE_BITS) - 1
+_TOP_BIT = 1 << (_LANE_BITS - 1)
 _CACHED_VECTORS = 4096
 
 Shares = tuple[float, ...]
 
 
-@dataclass(frozen=True, slots=True)
+def device_resource(kind: str, resource: str) -> str:
+    """The name under which a resource is summed over a host's devices of one kind."""
+    return f"{kind}.{resource}"
+
+
+class DeviceNeed(NamedTuple):
+    kind: str
+    number: int
+    each: int  # a vector
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Shape:
     """What a VM asks for."""
 
-    vector: int
+    vector: int  # with its totals over devices
     shares: Shares
     size: float  # the largest share, which is the paper's w
+    devices: tuple[DeviceNeed, ...] = ()
 
 
 class ResourceSchema:
-    """A pool's resources, each measured against the most that any one host has of it."""
+    """A pool's resources, each measured against the most that any one host has had of it.
 
-    def __init__(self, largest: Mapping[str, int]) -> None:
+    Each has a lane of a vector. A lane may be negative, as the free room of an overloaded host is.
+    """
+
+    def __init__(self, largest: Mapping[str, int], kinds: Mapping[str, str]) -> None:
         self.largest = dict(largest)
-        self.guard = sum(1 << (_LANE_BITS * (lane + 1) - 1) for lane in range(len(largest)))
+        self.kinds = dict(kinds)  # of device, for the resources that are summed over devices
+        self._shifts = {name: lane * _LANE_BITS for lane, name in enumerate(largest)}
+        self.guard = sum(_TOP_BIT << shift for shift in self._shifts.values())
         # Rounding keeps order, so shares never hide a fit; but past 2^52 they may feign one.
         self.shares_are_exact = max(largest.values(), default=0) < 2**52
-        self._shifts = {name: lane * _LANE_BITS for lane, name in enumerate(largest)}
-        self._shapes: dict[tuple[tuple[str, float], ...], Shape] = {}
-        self._last_resources: Mapping[str, float] = {}
+        self._shapes: dict[Hashable, Shape] = {}
+        self._last_vm: Vm | None = None
         self._last_shape = Shape(0, (), 0.0)
         self.shares = lru_cache(_CACHED_VECTORS)(self._shares)
 
-    def widened(self, hosts: Iterable[Mapping[str, float]]) -> "ResourceSchema":
-        """The space that also holds these hosts. Vectors packed earlier keep their meaning."""
-        largest = dict(self.largest)
-        for resources in hosts:
-            for name, amount in resources.items():
-                largest[name] = max(largest.get(name, 0), to_fixed(amount))
-        return self if largest == self.largest else ResourceSchema(largest)
-
-    def pack(self, resources: Mapping[str, float]) -> int:
-        return sum(to_fixed(amount) << self._shifts[name] for name, amount in resources.items())
+    def pack(self, amounts: Mapping[str, int]) -> int:
+        return sum(amount << self._shifts[name] for name, amount in amounts.items())
 
     def unpack(self, vector: int) -> list[int]:
         """Fixed-point amounts, in the order of `largest`."""
-        return [vector >> shift & _LANE for shift in self._shifts.values()]
+        vector += self.guard
+        return [(vector >> shift & _LANE) - _TOP_BIT for shift in self._shifts.values()]
 
     def amounts(self, vector: int) -> dict[str, float]:
         return dict(zip(self.largest, map(from_fixed, self.unpack(vector)), strict=True))
 
     def holds(self, free: int, need: int) -> bool:
         """Whether no resource is short: subtracting too much clears the top bit of its lane."""
-        return ((free | self.guard) - need) & self.guard == self.guard
+        return (free + self.guard - need) & self.guard == self.guard
 
-    def shape(self, resources: Mapping[str, float]) -> Shape:
+    def shape(self, vm: Vm) -> Shape:
         """Raises `InvalidEvent` for a resource that no host has."""
         # An arrival is admitted, chosen for, checked and placed in a row.
-        if resources is not self._last_resources:
-            key = tuple(resources.items())
-            self._last_shape = self._shapes.get(key) or self._learn(key, resources)
-            self._last_resources = resources
+        if vm is not self._last_vm:
+            self._last_shape, self._last_vm = self.shape_of(vm.resources, vm.devices), vm
         return self._last_shape
 
-    def _learn(self, key: tuple[tuple[str, float], ...], resources: Mapping[str, float]) -> Shape:
-        for name in resources:
-            if name not in self.largest:
-                known, hint = ", ".join(self.largest), suggestion(name, self.largest)
-                message = f"resources: {name!r} is not one of {known}{hint}"
-                raise InvalidEvent(Invalid.UNKNOWN_RESOURCE, message, field=f"resources.{name}")
-        if len(self._shapes) >= _CACHED_VECTORS:
-            self._shapes.clear()
-        vector = self.pack(resources)
-        shares = self._shares(vector)
-        shape = self._shapes[key] = Shape(vector, shares, max(shares))
+    def shape_of(
+        self, resources: Mapping[str, float] | None, devices: Mapping[str, DeviceRequest] | None
+    ) -> Shape:
+        key: tuple[Hashable, ...] = tuple(resources.items()) if resources else ()
+        if devices:
+            key += tuple([(kind, ask.count, *ask.each.items()) for kind, ask in devices.items()])
+        if (shape := self._shapes.get(key)) is None:
+            if len(self._shapes) >= _CACHED_VECTORS:
+                self._shapes.clear()
+            shape = self._shapes[key] = self._measure(resources or {}, devices or {})
         return shape
+
+    def _measure(self, own: Mapping[str, float], devices: Mapping[str, DeviceRequest]) -> Shape:
+        needs = tuple(
+            DeviceNeed(kind, ask.count, self._vector(ask.each, kind))
+            for kind, ask in devices.items()
+            if ask.count
+        )
+        vector = self._vector(own, None) + sum(need.number * need.each for need in needs)
+        shares = self._shares(vector)
+        return Shape(vector, shares, max(shares, default=0.0), needs)
+
+    def _vector(self, amounts: Mapping[str, float], kind: str | None) -> int:
+        """Asking for none of an unknown resource is no error."""
+        if kind is not None and kind not in self.kinds.values():
+            raise _unknown("devices", kind, list(dict.fromkeys(self.kinds.values())))
+        prefix = "" if kind is None else device_resource(kind, "")
+        known = [name.removeprefix(prefix) for name in self.largest if self.kinds.get(name) == kind]
+        asked = {name: to_fixed(amount) for name, amount in amounts.items() if amount}
+        for name in asked:
+            if name not in known:
+                raise _unknown("resources" if kind is None else f"devices.{kind}.each", name, known)
+        return self.pack({prefix + name: amount for name, amount in asked.items()})
 
     def _shares(self, vector: int) -> Shares:
         pairs = zip(self.unpack(vector), self.largest.values(), strict=True)
         return tuple([amount / (most or 1) for amount, most in pairs])
+
+
+def _unknown(field: str, name: str, known: list[str]) -> InvalidEvent:
+    cause = f"is not one of {', '.join(known)}" if known else "is unknown: the hosts have none"
+    message = f"{field}: {name!r} {cause}{suggestion(name, known)}"
+    return InvalidEvent(Invalid.UNKNOWN_RESOURCE, message, field=f"{field}.{name}")

@@ -57,8 +57,7 @@ def listed(job: Job) -> Sequence[Configuration]:
     return [on_machine(name, RandomSize.of(size)) for name, size in (job.sizes or {}).items()]
 
 
-def named_machines(job: Job) -> Iterable[str]:
-    yield from job.sizes or ()
-    for option in (job.options or {}).values():
+def named_machines(options: Iterable[Option]) -> Iterable[str]:
+    for option in options:
         for vector in option.values if isinstance(option, VectorDistribution) else [option]:
             yield from vector

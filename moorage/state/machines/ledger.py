@@ -1,16 +1,26 @@
 """Jobs on machines. A machine has no capacity: the aim is to keep the largest load low."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from heapq import nlargest
 from math import fsum
 from typing import Any
 
 from moorage.events.control import Observation
-from moorage.events.machines import Job, JobChoice, Machine, MachinesExtension, MachinesPool
+from moorage.events.machines import (
+    Job,
+    JobChoice,
+    Machine,
+    MachinesExtension,
+    MachinesPool,
+    MachinesUpdate,
+    Option,
+)
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.distribution import RandomSize
 from moorage.state.fixed import to_fixed
-from moorage.state.ledger import Allocation, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report, Undo
 from moorage.state.machines.bound import LeastDemand
 from moorage.state.machines.configurations import (
     Configuration,
@@ -21,14 +31,18 @@ from moorage.state.machines.configurations import (
     on_machine,
 )
 from moorage.state.machines.machine import MachineState
-from moorage.state.names import check_new_names
+from moorage.state.names import check_known_names, check_new_names
 
 JobAllocation = Allocation[Job, JobChoice]
 
 _DESCRIBED_MACHINES = 2_000
 
 
-class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
+def _drained(name: str) -> Reason:
+    return reason(Rejected.DRAINED, f"machine {name!r} is drained", at=name)
+
+
+class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
     def __init__(self, pool: MachinesPool) -> None:
         super().__init__()
         self.machines: dict[str, MachineState] = {}
@@ -36,31 +50,100 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
         self.least = LeastDemand()
         self._last_listed: tuple[Job, Sequence[Configuration]] | None = None
         self._validate_machines(pool.machines)
-        self._install(pool.machines)
+        self.load_layout([(machine.id, machine.speed) for machine in pool.machines])
 
     def _validate_machines(self, machines: Sequence[Machine]) -> None:
         check_new_names("machines", (machine.id for machine in machines), self.machines)
-
-    def _install(self, machines: Sequence[Machine]) -> None:
-        for new in machines:
-            self.machines[new.id] = MachineState(new.id, len(self.machines), new.speed)
-            self.total_speed += new.speed
-            self.top_speed = max(self.top_speed, new.speed)
 
     def validate_extension(self, extension: MachinesExtension) -> None:
         self._validate_machines(extension.machines)
 
     def extend(self, extension: MachinesExtension) -> None:
-        self._install(extension.machines)
+        self._set_speeds({machine.id: machine.speed for machine in extension.machines})
+
+    def validate_update(self, update: MachinesUpdate) -> None:
+        check_known_names("machines", (each.id for each in update.machines or ()), self.machines)
+
+    def update(self, update: MachinesUpdate) -> Undo:
+        speeds = {machine.id: machine.speed for machine in update.machines or ()}
+        undo = partial(self._set_speeds, {name: self.machines[name].speed for name in speeds})
+        self._set_speeds(speeds)
+        return undo
+
+    def remove_part(self, target: str) -> None:
+        self._set_speeds({target: None})
+
+    def _set_speeds(self, speeds: Mapping[str, float | None]) -> None:
+        """Adds the machines that are new, and removes those that are given None."""
+        with self._unloaded([each for each in self.live.values() if not is_related(each.arrival)]):
+            for name, speed in speeds.items():
+                if speed is None:
+                    del self.machines[name]
+                else:
+                    machine = self.machines.setdefault(name, MachineState(name, 0, speed))
+                    machine.speed = speed
+                    machine.settle()
+            self._last_listed = None
+        self.total_speed = self.top_speed = 0.0
+        for number, machine in enumerate(self.machines.values()):
+            machine.number = number
+            self.total_speed += machine.speed
+            self.top_speed = max(self.top_speed, machine.speed)
+
+    def dump_layout(self) -> list[tuple[str, float]]:
+        return [(name, machine.speed) for name, machine in self.machines.items()]
+
+    def load_layout(self, layout: Iterable[tuple[str, float]]) -> None:
+        self.machines.clear()
+        self._set_speeds(dict(layout))
 
     def parts(self, arrival: Job, placement: JobChoice) -> Collection[str]:
         return self.configuration(arrival, placement).loads
+
+    def allocations_on(self, target: str) -> list[JobAllocation]:
+        """Those that need it, and those that were seen to load it all the same."""
+        return [
+            each
+            for each in self.allocations()
+            if target in self.parts(*each[:2])
+            or (isinstance(each.observed, dict) and each.observed.get(target))
+        ]
 
     def resources(self) -> Collection[str]:
         return ("size",)
 
     def usage(self, arrival: Job) -> Mapping[str, int]:
-        return {"size": to_fixed(RandomSize.of(arrival.size or 0.0).mean)}
+        if is_related(arrival):
+            return {"size": to_fixed(RandomSize.of(arrival.size or 0.0).mean)}
+        totals = (sum(to_fixed(x.mean) for x in way.loads.values()) for way in listed(arrival))
+        return {"size": min(totals)}
+
+    def fit_in_place(self, before: JobAllocation, resized: Job) -> JobChoice | Reason:
+        if self._why_invalid(resized, before.placement):
+            return reason(Rejected.CAPACITY, "the job could no longer run as it does")
+        needed = self.parts(*before[:2])
+        for name in self.parts(resized, before.placement):
+            if name in self.drained and name not in needed:
+                return _drained(name)
+        return before.placement
+
+    def request(self, allocation: JobAllocation) -> Job:
+        job = super().request(allocation)
+        known = is_related(job) and isinstance(allocation.observed, float)
+        return replace(job, size=allocation.observed) if known else job  # type: ignore[arg-type]
+
+    def ways_out(self, allocation: JobAllocation) -> Iterator[tuple[Job, Collection[str]]]:
+        job, taken = self.request(allocation), allocation.placement.get("option")
+        if job.options is None:
+            yield from super().ways_out(allocation)
+        elif others := {name: way for name, way in job.options.items() if name != taken}:
+            job = replace(job, options=others)
+            yield job, self.parts(*allocation[:2])
+            yield job, ()
+
+    def moved(self, allocation: JobAllocation, placement: JobChoice) -> JobAllocation:
+        observed = allocation.observed if is_related(allocation.arrival) else None
+        return allocation._replace(placement=placement, observed=observed)
 
     def has_target(self, name: str) -> bool:
         return name in self.machines
@@ -69,12 +152,22 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
         return f"{field}: the pool has no machine {name!r}{suggestion(name, self.machines)}"
 
     def validate(self, arrival: Job) -> None:
-        for name in named_machines(arrival):
-            if name not in self.machines:
-                field = "sizes" if arrival.sizes else "options"
-                raise InvalidEvent(
-                    Invalid.UNKNOWN_TARGET, self._no_machine(field, name), field=field
-                )
+        if not is_related(arrival):
+            self._require_machines(arrival.sizes or {}, arrival.options or {})
+
+    def validate_resize(self, before: Job, after: Job) -> None:
+        sizes = [name for name in after.sizes or () if name not in (before.sizes or ())]
+        old, new = before.options or {}, after.options or {}
+        self._require_machines(
+            sizes, {name: new[name] for name in new if new[name] != old.get(name)}
+        )
+
+    def _require_machines(self, sizes: Collection[str], options: Mapping[str, Option]) -> None:
+        for field, names in (("sizes", sizes), ("options", named_machines(options.values()))):
+            for name in names:
+                if name not in self.machines:
+                    message = self._no_machine(field, name)
+                    raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field=field)
 
     def validate_observation(self, allocation: JobAllocation, size: Observation) -> None:
         if isinstance(size, dict) != (allocation.arrival.options is not None):
@@ -93,7 +186,7 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
             return None
         for name in self.configuration(arrival, placement).loads:
             if name in self.drained:
-                return reason(Rejected.DRAINED, f"machine {name!r} is drained", at=name)
+                return _drained(name)
         return None
 
     def _why_invalid(self, job: Job, choice: JobChoice) -> str | None:
@@ -101,8 +194,10 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
         if choice.keys() != {key}:
             return f"pin: should give `{key}`, and only that"
         if job.options is not None:
-            known = choice["option"] in job.options
-            return None if known else f"pin: the job has no option {choice['option']!r}"
+            if choice["option"] not in job.options:
+                return f"pin: the job has no option {choice['option']!r}"
+            removed = (name for name in self.parts(job, choice) if name not in self.machines)
+            return next((self._no_machine("pin", name) for name in removed), None)
         if choice["machine"] not in self.machines:
             return self._no_machine("pin", choice["machine"])
         if job.sizes is not None and choice["machine"] not in job.sizes:
@@ -110,22 +205,29 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
         return None
 
     def find(self, arrival: Job) -> JobChoice | Reason:
+        ways: Iterable[tuple[JobChoice, Collection[str]]]
         if is_related(arrival):
-            if len(self.drained) < len(self.machines):
-                return {"machine": next(name for name in self.machines if name not in self.drained)}
-            nearest = [next(iter(self.machines))]
+            ways = (({"machine": name}, (name,)) for name in self.machines)
         else:
-            ways = self.ways(arrival)
-            best = min(ways, key=lambda way: len(way.loads.keys() & self.drained))
-            if not (nearest := [name for name in best.loads if name in self.drained]):
-                return best.choice
+            ways = ((way.choice, way.loads) for way in self.ways(arrival))
+        nearest: list[str] | None = None
+        for choice, needed in ways:
+            if not (blocked := [name for name in needed if name in self.drained]):
+                return choice
+            if self.set_aside.isdisjoint(blocked):
+                nearest = min(nearest or blocked, blocked, key=len)
+        if nearest is None:
+            other = "other " if self.set_aside else ""
+            return reason(Rejected.CAPACITY, f"the pool has no {other}machine that the job can use")
         message = f"every way to run the job needs a drained machine, such as {nearest[0]!r}"
         return reason(Rejected.DRAINED, message, at=nearest[0])
 
     def ways(self, job: Job) -> Sequence[Configuration]:
-        """`listed`, remembered for the job in hand, which is asked about several times."""
+        """Those of `listed` whose machines are all in the pool."""
+        # The job in hand is asked about several times.
         if self._last_listed is None or self._last_listed[0] is not job:
-            self._last_listed = job, listed(job)
+            ways = [way for way in listed(job) if way.loads.keys() <= self.machines.keys()]
+            self._last_listed = job, ways
         return self._last_listed[1]
 
     def configuration(
@@ -179,18 +281,19 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension]):
 
     def report(self) -> Report:
         machines = self.machines.values()
-        makespan = max(machine.load for machine in machines)
+        makespan = max((machine.load for machine in machines), default=0.0)
         work = fsum(machine.load * machine.speed for machine in machines)
         room = makespan * self.total_speed
+        bound = makespan and self.least.makespan(len(machines), self.total_speed, self.top_speed)
+        closed = (self.machines[name] for name in self.drained)
+        out_of_reach = fsum((makespan - machine.load) * machine.speed for machine in closed)
         return Report(
             objective="makespan",
             value=makespan,
-            bound=min(
-                self.least.makespan(len(machines), self.total_speed, self.top_speed), makespan
-            ),
+            bound=min(bound, makespan),
             maximise=False,
             use=min(work / room, 1.0) if room else 0.0,
-            headroom=max(room - work, 0.0),
+            headroom=max(room - work - out_of_reach, 0.0),
         )
 
     def describe(self) -> dict[str, Any]:

@@ -53,16 +53,28 @@ class Graph:
         self.links: list[LinkState] = []
         self.named: dict[str, LinkState] = {}
         self.leaving: dict[str, dict[str, LinkState]] = {}  # every node is a key
+        self.ever_added = 0
 
     def add(self, new: Link) -> None:
-        number, name = len(self.links), f"{new.source}{_ARROW}{new.sink}"
+        name = f"{new.source}{_ARROW}{new.sink}"
         # A name must mean one link only, and fit in the `target` of a drain.
         if name.count(_ARROW) > 1 or len(name) > limits.MAX_NAME_CHARS:
-            name = f"#{number}"
-        link = self.named[name] = LinkState(name, number, new.source, new.sink, new.capacity)
+            name = f"#{self.ever_added}"
+        self.ever_added += 1
+        self.connect(name, new.source, new.sink, new.capacity)
+
+    def connect(self, name: str, source: str, sink: str, capacity: float) -> None:
+        link = self.named[name] = LinkState(name, len(self.links), source, sink, capacity)
         self.links.append(link)
-        self.leaving.setdefault(new.source, {})[new.sink] = link
-        self.leaving.setdefault(new.sink, {})
+        self.leaving.setdefault(source, {})[sink] = link
+        self.leaving.setdefault(sink, {})
+
+    def remove(self, name: str) -> None:
+        """Its nodes stay."""
+        link = self.named.pop(name)
+        del self.links[link.number], self.leaving[link.source][link.sink]
+        for later in self.links[link.number :]:
+            later.number -= 1
 
     def along(self, route: Route) -> Path:
         return [self.leaving[source][sink] for source, sink in pairwise(route["path"])]

@@ -1,24 +1,27 @@
 """Flows on paths. A capacity scales a link's use but does not cap it: use may pass 1."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from heapq import nlargest
 from itertools import pairwise
-from math import fsum
+from math import fsum, inf
 from typing import Any
 
 from moorage.events import limits
 from moorage.events.control import Observation
-from moorage.events.network import Flow, Link, NetworkExtension, NetworkPool, Route
+from moorage.events.network import Flow, Link, NetworkExtension, NetworkPool, NetworkUpdate, Route
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.distribution import RandomSize
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Allocation, Ledger, Report
+from moorage.state.ledger import Allocation, Ledger, Report, Undo
 from moorage.state.network.bound import cut_bound
 from moorage.state.network.graph import Graph, LinkState, route_of
 
 FlowAllocation = Allocation[Flow, Route]
 
 _DESCRIBED_LINKS = 2_000
+_NO_LINK = LinkState("", 0, "", "", 1.0)
 # Each flow costs a search of the links. This many steps take about half a minute.
 MAX_BATCH_FLOWS_TIMES_LINKS = 20_000_000
 
@@ -33,7 +36,7 @@ def _rank(link: LinkState) -> tuple[float, int]:
     return link.use, -link.number
 
 
-class NetworkLedger(Ledger[Flow, Route, NetworkExtension]):
+class NetworkLedger(Ledger[Flow, Route, NetworkExtension, NetworkUpdate]):
     def __init__(self, pool: NetworkPool) -> None:
         super().__init__()
         self.graph = Graph()
@@ -64,6 +67,51 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension]):
     def extend(self, extension: NetworkExtension) -> None:
         for link in extension.links:
             self.graph.add(link)
+        self._busiest = None
+
+    def validate_update(self, update: NetworkUpdate) -> None:
+        seen = set()
+        for link in update.links or ():
+            source, sink = ends = link.source, link.sink
+            if sink not in self.graph.leaving.get(source, ()):
+                message = f"links: none leads from {source!r} to {sink!r}"
+                raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field="links")
+            if ends in seen:
+                message = f"links: the one from {source!r} to {sink!r} is listed twice"
+                raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="links")
+            seen.add(ends)
+
+    def update(self, update: NetworkUpdate) -> Undo:
+        leaving = self.graph.leaving
+        capacities = {leaving[new.source][new.sink]: new.capacity for new in update.links or ()}
+        undo = partial(self._set_capacities, {link: link.capacity for link in capacities})
+        self._set_capacities(capacities)
+        return undo
+
+    def _set_capacities(self, capacities: Mapping[LinkState, float]) -> None:
+        for link, capacity in capacities.items():
+            link.capacity, link.use = capacity, from_fixed(link.traffic) / capacity
+        self._busiest = None
+
+    def remove_part(self, target: str) -> None:
+        self.graph.remove(target)
+        self._busiest = None
+
+    def dump_layout(self) -> dict[str, Any]:
+        graph = self.graph
+        links = [(link.name, link.source, link.sink, link.capacity) for link in graph.links]
+        return {"nodes": list(graph.leaving), "links": links, "ever_added": graph.ever_added}
+
+    def load_layout(self, layout: dict[str, Any]) -> None:
+        self.graph = graph = Graph()
+        graph.leaving = {node: {} for node in layout["nodes"]}
+        graph.ever_added = layout["ever_added"]
+        for link in layout["links"]:
+            graph.connect(*link)
+
+    def request(self, allocation: FlowAllocation) -> Flow:
+        flow, observed = super().request(allocation), allocation.observed
+        return replace(flow, size=observed) if isinstance(observed, float) else flow
 
     def parts(self, arrival: Flow, placement: Route) -> Collection[str]:
         return [link.name for link in self.graph.along(placement)]
@@ -89,7 +137,7 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension]):
                 raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field=field)
 
     def validate_batch(self, arrivals: Sequence[Flow]) -> None:
-        most = MAX_BATCH_FLOWS_TIMES_LINKS // len(self.graph.links)
+        most = MAX_BATCH_FLOWS_TIMES_LINKS // (len(self.graph.links) or 1)
         if sum(flow.pin is None for flow in arrivals) > most:
             message = (
                 f"items: a network of this size takes at most {most} unpinned flows in a batch"
@@ -120,8 +168,10 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension]):
 
     def find(self, arrival: Flow) -> Route | Reason:
         source, sink = arrival.source, arrival.sink
-        path = self.graph.shortest(source, sink, lambda link: link.drained)
-        message = f"no path leads from {source!r} to {sink!r}"
+        path = self.graph.shortest(
+            source, sink, lambda link: inf if link.name in self.set_aside else link.drained
+        )
+        message = f"no {'other ' if self.set_aside else ''}path leads from {source!r} to {sink!r}"
         if path is None:
             return reason(Rejected.NO_PATH, message)
         if not (blocked := [link.name for link in path if link.drained]):
@@ -154,19 +204,20 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension]):
     @property
     def busiest(self) -> LinkState:
         if self._busiest is None:
-            self._busiest = max(self.graph.links, key=_rank)
+            self._busiest = max(self.graph.links, key=_rank, default=_NO_LINK)
         return self._busiest
 
     def report(self) -> Report:
         links, peak = self.graph.links, self.busiest.use
         traffic = from_fixed(sum(link.traffic for link in links))
+        spare = (link.capacity - from_fixed(link.traffic) for link in links if not link.drained)
         return Report(
             objective="peak_link_use",
             value=peak,
-            bound=min(cut_bound(self.graph, self.demands, peak), peak),
+            bound=peak and min(cut_bound(self.graph, self.demands, peak), peak),
             maximise=False,
-            use=traffic / fsum(link.capacity for link in links),
-            headroom=min(link.capacity - from_fixed(link.traffic) for link in links),
+            use=traffic and traffic / fsum(link.capacity for link in links),
+            headroom=min(spare, default=0.0),
         )
 
     def describe(self) -> dict[str, Any]:

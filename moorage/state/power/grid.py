@@ -4,8 +4,9 @@ Everything is counted in halves of a fixed-point unit. A demand's `size`, the ha
 each of its devices, is then `to_fixed(power)`, and no odd amount is rounded.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import tee
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class Grid:
     """
 
     def __init__(self, limits: Limits, devices: int) -> None:
+        self.reset(limits, devices)
+
+    def reset(self, limits: Limits, devices: int) -> None:
+        """Start again, with no load and no drains."""
         self.limits = limits
         self.total_load = 0
         self.load: list[int] = []
@@ -59,7 +64,7 @@ class Grid:
         self.drained: set[int] = set()
         self._room: list[int] = []
         self._by_room: SortedList[tuple[int, int]] = SortedList()
-        self._widest: dict[bool, Opening | None] = {}
+        self._widest: dict[frozenset[int] | None, Opening | None] = {}
         # Rounded copies, to scan every device at once. A drained device's room is -1.
         self.rough_load = np.zeros(0)
         self.rough_peak = np.zeros(0)
@@ -131,6 +136,9 @@ class Grid:
     def fits(self, pair: Pair, size: int) -> bool:
         return self.drained.isdisjoint(pair) and size <= self.pair_room(*pair)
 
+    def overloaded(self) -> Iterator[int]:
+        return (device for _, device in self._by_room.irange(maximum=(-1, len(self))))
+
     def worst_failure(self, device: int) -> int | None:
         """The partner whose loss loads the device most; the first of equals."""
         peak = self.peak[device]
@@ -151,9 +159,14 @@ class Grid:
 
     def may_take(self, size: int) -> bool:
         """False if it is already known that no pair does, so that a run of rejections is quick."""
-        if False not in self._widest:
+        if None not in self._widest:
             return True
         return (widest := self.widest()) is not None and size <= widest.size
+
+    def largest_size(self) -> int | None:
+        """None if not even an empty demand would fit."""
+        widest = self.widest()
+        return widest.size if widest and widest.size >= 0 else None
 
     def tightest_pair(self, size: int) -> Pair | None:
         """Best fit. None means that no pair takes `size`."""
@@ -175,20 +188,23 @@ class Grid:
                     return (a, b) if a < b else (b, a)
         return None
 
-    def widest(self, *, with_drained: bool = False) -> Opening | None:
-        """The pair that takes the largest size. None without two devices to choose from."""
-        if with_drained not in self._widest:
-            self._widest[with_drained] = self._search_widest(with_drained)
-        return self._widest[with_drained]
+    def widest(self, closed: frozenset[int] | None = None) -> Opening | None:
+        """The pair that takes the largest size, off the drained devices or else the `closed`.
 
-    def _search_widest(self, with_drained: bool) -> Opening | None:
+        None without two devices to choose from.
+        """
+        if closed not in self._widest:
+            self._widest[closed] = self._search_widest(self.drained if closed is None else closed)
+        return self._widest[closed]
+
+    def _search_widest(self, closed: Container[int]) -> Opening | None:
         # Among equals, a pair that shares nothing misses a larger size by the least.
-        best, best_rank = None, (-1, False)
+        best, best_rank = None, (-inf, False)
         roomier: list[int] = []
         for room, b in reversed(self._by_room):
             if (room, True) <= best_rank:
                 break
-            if with_drained or b not in self.drained:
+            if b not in closed:
                 for a in roomier:
                     rank = (self.pair_room(a, b), a not in self.shared[b])
                     if rank > best_rank:

@@ -2,44 +2,55 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict
+from functools import partial
+from itertools import count, islice
 from typing import Any
 
 from moorage.events import limits
-from moorage.events.power import Demand, DevicePair, PowerExtension, PowerPool
+from moorage.events.power import Demand, DevicePair, PowerExtension, PowerPool, PowerUpdate
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Allocation, Ledger, Listener, Report
+from moorage.state.ledger import Allocation, Ledger, Listener, Report, Undo
 from moorage.state.names import check_new_names
 from moorage.state.power import rejections, view
 from moorage.state.power.grid import Grid, Limits, Pair
 from moorage.state.power.tally import Tally
 
 
-class PowerLedger(Ledger[Demand, DevicePair, PowerExtension]):
+def _limits(capacity: float, failover_capacity: float) -> Limits:
+    """Raises `InvalidEvent`."""
+    if to_fixed(failover_capacity) < to_fixed(capacity):
+        message = (
+            f"failover_capacity: {failover_capacity:.15g} is below the capacity of "
+            f"{capacity:.15g}; it is all that a device may carry while another is down"
+        )
+        raise InvalidEvent(Invalid.BAD_VALUE, message, field="failover_capacity")
+    return Limits(2 * to_fixed(capacity), 2 * to_fixed(failover_capacity))
+
+
+class PowerLedger(Ledger[Demand, DevicePair, PowerExtension, PowerUpdate]):
     def __init__(self, pool: PowerPool) -> None:
         super().__init__()
-        self.limits = Limits(2 * to_fixed(pool.capacity), 2 * to_fixed(pool.failover_capacity))
-        if self.limits.failover < self.limits.normal:
-            message = (
-                f"failover_capacity: {pool.failover_capacity:.15g} is below the capacity of "
-                f"{pool.capacity:.15g}; it is all that a device may carry while another is down"
-            )
-            raise InvalidEvent(Invalid.BAD_VALUE, message, field="failover_capacity")
-        self.grid = Grid(self.limits, 0)
-        self.names: list[str] = []
-        self._numbers: dict[str, int] = {}
+        self._capacities = pool.capacity, pool.failover_capacity
+        self.grid = Grid(_limits(*self._capacities), 0)
+        self.names: list[str] = []  # by number; a removal makes a new list
+        self.numbers: dict[str, int] = {}
         self._tally = Tally()
         self._install(pool.devices)
         if len(self.names) < 2:
             message = "devices: a demand needs two, so a pool needs at least two"
             raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="devices")
 
+    @property
+    def limits(self) -> Limits:
+        return self.grid.limits
+
     def placement(self, pair: Pair) -> DevicePair:
         return {"devices": [self.names[pair[0]], self.names[pair[1]]]}
 
     def pair(self, placement: DevicePair) -> Pair:
         a, b = placement["devices"]
-        return self._numbers[a], self._numbers[b]
+        return self.numbers[a], self.numbers[b]
 
     def parts(self, arrival: Demand, placement: DevicePair) -> Collection[str]:
         return placement["devices"]
@@ -51,12 +62,12 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension]):
         return {"power": to_fixed(arrival.power)}
 
     def has_target(self, name: str) -> bool:
-        return name in self._numbers
+        return name in self.numbers
 
     def check(self, arrival: Demand, placement: DevicePair) -> Reason | None:
         a, b = placement["devices"]
         for name in (a, b):
-            if name not in self._numbers:
+            if name not in self.numbers:
                 message = f"pin: no device is called {name!r}{suggestion(name, self.names)}"
                 return reason(Invalid.BAD_PLACEMENT, message, field="pin")
         if a == b:
@@ -69,18 +80,22 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension]):
 
     def find(self, arrival: Demand) -> DevicePair | Reason:
         size = to_fixed(arrival.power)
-        pair = self.grid.tightest_pair(size)
-        return self.placement(pair) if pair else rejections.why_nowhere(self.grid, self.names, size)
+        if pair := self.grid.tightest_pair(size):
+            return self.placement(pair)
+        set_aside = frozenset(self.numbers[name] for name in self.set_aside)
+        return rejections.why_nowhere(self.grid, self.names, size, set_aside)
+
+    def overloaded(self) -> Collection[str]:
+        return {self.names[device] for device in self.grid.overloaded()}
 
     def report(self) -> Report:
-        widest = self.grid.widest()
         return Report(
             objective="power_placed",
             value=from_fixed(self._tally.placed),
-            bound=from_fixed(self._tally.offered),
+            bound=from_fixed(max(self._tally.offered, self._tally.placed)),
             maximise=True,
-            use=self.grid.total_load / (self.limits.normal * len(self.grid)),
-            headroom=from_fixed(widest.size) if widest else 0.0,
+            use=self.grid.total_load / (self.limits.normal * len(self.grid) or 1),
+            headroom=from_fixed(self.grid.largest_size() or 0),
         )
 
     def describe(self) -> dict[str, Any]:
@@ -94,20 +109,49 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension]):
 
     def _install(self, devices: int | list[str]) -> None:
         names = self._new_names(devices)
-        self._numbers.update((name, number) for number, name in enumerate(names, len(self.names)))
+        self.numbers.update((name, number) for number, name in enumerate(names, len(self.names)))
         self.names += names
         self.grid.grow(len(names))
 
     def _new_names(self, devices: int | list[str]) -> list[str]:
-        first = len(self.names)
         if isinstance(devices, int):
-            devices = [str(number) for number in range(first, first + devices)]
-        check_new_names("devices", devices, self._numbers, limits.MAX_DEVICES)
+            names = map(str, count(len(self.names)))
+            devices = list(islice((name for name in names if name not in self.numbers), devices))
+        check_new_names("devices", devices, self.numbers, limits.MAX_DEVICES)
         return devices
+
+    def _updated(self, update: PowerUpdate) -> tuple[float, float]:
+        capacity, failover_capacity = self._capacities
+        return update.capacity or capacity, update.failover_capacity or failover_capacity
+
+    def validate_update(self, update: PowerUpdate) -> None:
+        _limits(*self._updated(update))
+
+    def update(self, update: PowerUpdate) -> Undo:
+        undo = partial(self._rebuild, self.names, self._capacities)
+        self._rebuild(self.names, self._updated(update))
+        return undo
+
+    def remove_part(self, target: str) -> None:
+        self._rebuild([name for name in self.names if name != target], self._capacities)
+
+    def _rebuild(self, names: list[str], capacities: tuple[float, float]) -> None:
+        with self._unloaded(self.live.values()):
+            self.names, self._capacities = names, capacities
+            self.numbers = {name: number for number, name in enumerate(names)}
+            self.grid.reset(_limits(*capacities), len(names))
+        for name in self.drained:
+            self.grid.set_drained(self.numbers[name], True)
+
+    def dump_layout(self) -> dict[str, Any]:
+        return {"devices": list(self.names), "capacities": list(self._capacities)}
+
+    def load_layout(self, layout: dict[str, Any]) -> None:
+        self._rebuild(layout["devices"], tuple(layout["capacities"]))
 
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
-        self.grid.set_drained(self._numbers[target], drained)
+        self.grid.set_drained(self.numbers[target], drained)
 
     def place(
         self,
@@ -124,8 +168,7 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension]):
     def _shift(self, allocation: Allocation[Demand, DevicePair], sign: int) -> None:
         size = to_fixed(allocation.arrival.power)
         self.grid.shift(self.pair(allocation.placement), sign * size)
-        if sign < 0:
-            self._tally.release(size, self.limits)
+        self._tally.shift(size, self.limits, sign)
 
     def dump_state(self) -> dict[str, Any]:
         return asdict(self._tally)

@@ -16,14 +16,16 @@ def why_not_pair(grid: Grid, names: Sequence[str], pair: Pair, size: int) -> Rea
     return _overload(grid, names, pair, size, f"on {_both(names, pair)}")
 
 
-def why_nowhere(grid: Grid, names: Sequence[str], size: int) -> Reason:
+def why_nowhere(grid: Grid, names: Sequence[str], size: int, set_aside: frozenset[int]) -> Reason:
     """For a size that no pair takes. The nearest miss is the pair that takes the most."""
-    nearest, undrained = grid.widest(), grid.widest(with_drained=True)
-    assert undrained is not None, "a pool has at least two devices"
+    nearest, undrained = grid.widest(), grid.widest(set_aside)
+    if undrained is None:
+        left = "other " if set_aside else ""
+        return reason(Rejected.CAPACITY, f"the pool has no {left}pair of devices")
     if nearest is not None and size > undrained.size:
         where = f"no pair has room; on the nearest, {_both(names, nearest.pair)}"
         return _overload(grid, names, nearest.pair, size, where)
-    largest = nearest.size if nearest else 0
+    largest = grid.largest_size() or 0
     at = names[min(grid.drained.intersection(undrained.pair))]
     if nearest is None:
         message = f"fewer than two devices are in service; {at!r} is drained"
@@ -65,7 +67,7 @@ def _overload(grid: Grid, names: Sequence[str], pair: Pair, size: int, where: st
         **details,
         shortfall=in_user_units(load - limit),
         devices=[names[end] for end in pair],
-        largest_demand=from_fixed(room),
+        largest_demand=from_fixed(max(room, 0)),
     )
 
 

@@ -21,23 +21,24 @@ class Tally:
     exhausted: bool = False
 
     def offer(self, size: int, limits: Limits, devices: int, *, placed: bool) -> None:
+        """What is placed makes its claim through `shift`, as it takes its room."""
         self.rejected |= not placed
         if not self.rejected:
             self.placed += size
-        if self.exhausted or size > limits.largest:
-            self.exhausted = True
-            return
-        self.claimed += claim(size, limits)
-        if self.claimed > devices * DEVICE:
-            self.exhausted = True
-        else:
-            self.offered += size
-
-    def release(self, size: int, limits: Limits) -> None:
+        self.exhausted |= size > limits.largest
+        self.exhausted |= self.claimed + claim(size, limits) > devices * DEVICE
         if not self.exhausted:
-            self.claimed -= claim(size, limits)
+            self.offered += size
+        if not placed:
+            self.shift(size, limits, 1)
+
+    def shift(self, size: int, limits: Limits, sign: int) -> None:
+        if not self.exhausted:
+            self.claimed += sign * claim(size, limits)
 
 
 def claim(size: int, limits: Limits) -> int:
+    if size > limits.largest:
+        return 2 * DEVICE
     # Rounding down keeps the bound valid.
     return 2 * size * DEVICE // limits.ceiling(size)

@@ -12,7 +12,7 @@ MAX_PAIRS_SHOWN = 4_000
 
 
 def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
-    stranded, widest = _stranded(grid), grid.widest()
+    stranded, largest = _stranded(grid), grid.largest_size()
     shown = range(min(len(grid), MAX_DEVICES_SHOWN))
     loaded = ((a, b) for a in shown for b in sorted(grid.shared[a]) if a < b < len(shown))
     pairs = [
@@ -24,7 +24,7 @@ def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
         "failover_capacity": in_user_units(grid.limits.failover),
         "placed_power": in_user_units(grid.total_load),
         "stranded_power": in_user_units(sum(stranded)),
-        "largest_demand": from_fixed(widest.size) if widest else None,
+        "largest_demand": None if largest is None else from_fixed(largest),
         "devices": [_device(grid, names, device, stranded[device]) for device in shown],
         "pairs": pairs,
         "left_out": {
@@ -50,9 +50,9 @@ def _stranded(grid: Grid) -> list[int]:
 
     Some is held back for a failure, and some is more than all the other devices could match.
     """
-    spare = [0 if device in grid.drained else grid.spare(device) for device in range(len(grid))]
+    spare = [max(grid.spare(d), 0) * (d not in grid.drained) for d in range(len(grid))]
     total = sum(spare)
     return [
-        0 if device in grid.drained else grid.limits.normal - load - min(own, total - own)
+        0 if device in grid.drained else max(grid.limits.normal - load - min(own, total - own), 0)
         for device, (load, own) in enumerate(zip(grid.load, spare, strict=True))
     ]

@@ -14,32 +14,38 @@ ServerSet = frozenset[str]
 
 class Antichain:
     def __init__(self) -> None:
-        self.owner: dict[ServerSet, str] = {}
+        self.owners: dict[ServerSet, list[str]] = {}  # only `force` gives a set more than one
         self.through: dict[str, set[ServerSet]] = {}  # by each server in use
         self.apps_by_copies: Counter[int] = Counter()
 
     def add(self, servers: ServerSet, app_id: str) -> None:
-        self.owner[servers] = app_id
+        self.owners.setdefault(servers, []).append(app_id)
         self.apps_by_copies[len(servers)] += 1
         for server in servers:
             self.through.setdefault(server, set()).add(servers)
 
-    def remove(self, servers: ServerSet) -> None:
-        del self.owner[servers]
+    def remove(self, servers: ServerSet, app_id: str) -> None:
         self.apps_by_copies[len(servers)] -= 1
         if not self.apps_by_copies[len(servers)]:
             del self.apps_by_copies[len(servers)]
+        self.owners[servers].remove(app_id)
+        if self.owners[servers]:
+            return
+        del self.owners[servers]
         for server in servers:
             self.through[server].remove(servers)
             if not self.through[server]:
                 del self.through[server]
+
+    def apps_on(self, server: str) -> list[str]:
+        return [app for servers in self.through.get(server, ()) for app in self.owners[servers]]
 
     def admits(self, servers: ServerSet) -> bool:
         return not any(self.clashes(servers))
 
     def clashes(self, servers: ServerSet) -> Iterator[ServerSet]:
         """The sets that equal, hold or lie within `servers`, in no particular order."""
-        if servers in self.owner:
+        if servers in self.owners:
             yield servers
             return
         if len(servers) < max(self.apps_by_copies, default=0):
@@ -58,7 +64,7 @@ class Antichain:
         if sum(comb(len(servers), copies) for copies in smaller) < sum(map(len, neighbours)):
             for copies in smaller:
                 subsets = map(frozenset, combinations(servers, copies))
-                yield from filter(self.owner.__contains__, subsets)
+                yield from filter(self.owners.__contains__, subsets)
         else:
             for sets in neighbours:
                 yield from filter(servers.issuperset, sets)

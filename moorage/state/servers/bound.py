@@ -84,7 +84,7 @@ class SizeHistogram:
         for size, number in sorted(self._sharers_by_size.items(), reverse=True):
             apps += number
             if size:
-                slots = self._capacity // size
+                slots = self._capacity // size or 1
                 copies = min(self.shared_copies, slots) if self._replicas == 1 else self._replicas
                 best = max(best, ceil_div(apps * copies, slots))
         return best

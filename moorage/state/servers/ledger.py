@@ -1,17 +1,19 @@
 """The ledger of a `servers` pool: as many identical servers as are needed, each app on a set."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from heapq import nsmallest
 from itertools import islice
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from sortedcontainers import SortedList
 
 from moorage.events.reasons import Invalid, Reason, Rejected, reason
-from moorage.events.servers import App, Replicas, ServersPool
+from moorage.events.servers import App, Replicas, ServersPool, ServersUpdate
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.ledger import Allocation, Ledger, Report, copy_placement
+from moorage.state.ledger import Allocation, Ledger, Report, Undo, copy_placement
 from moorage.state.names import SpareNames, natural_order
 from moorage.state.servers.antichain import Antichain, ServerSet
 from moorage.state.servers.bound import SizeHistogram
@@ -24,7 +26,7 @@ def as_replicas(servers: Iterable[str]) -> Replicas:
     return {"servers": sorted(servers, key=natural_order)}
 
 
-class ServersLedger(Ledger[App, Replicas]):
+class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
     """A server exists while it holds a copy. A pin may bring servers of any name."""
 
     def __init__(self, pool: ServersPool) -> None:
@@ -39,6 +41,7 @@ class ServersLedger(Ledger[App, Replicas]):
         # The servers that can take another app, as (room, *natural_order(name)).
         self._by_room: SortedList[tuple[int, int, str]] = SortedList()
         self._listed: dict[str, tuple[int, int, str]] = {}
+        self._overloaded: set[str] = set()
 
     def room(self, server: str) -> int:
         return self.capacity - self.load.get(server, 0)
@@ -53,6 +56,40 @@ class ServersLedger(Ledger[App, Replicas]):
 
     def parts(self, arrival: App, placement: Replicas) -> Collection[str]:
         return placement["servers"]
+
+    def allocations_on(self, target: str) -> list[Allocation[App, Replicas]]:
+        return sorted(
+            map(self.live.__getitem__, self.sets.apps_on(target)), key=attrgetter("number")
+        )
+
+    def overloaded(self) -> Collection[str]:
+        return self._overloaded
+
+    def fit_in_place(self, before: Allocation[App, Replicas], resized: App) -> Replicas | Reason:
+        fullest = min(before.placement["servers"], key=self.room)
+        refusal = self.grows(before.arrival, resized) and self._overflow(resized, fullest)
+        return refusal or before.placement
+
+    def request(self, allocation: Allocation[App, Replicas]) -> App:
+        """Its pin says where its copies are now, so that a policy can leave some there."""
+        return replace(allocation.arrival, pin=allocation.placement, force=None)
+
+    def update(self, update: ServersUpdate) -> Undo:
+        undo = partial(self.load_layout, self.dump_layout())
+        capacity = self.capacity if update.capacity is None else to_fixed(update.capacity)
+        self.load_layout({"capacity": capacity, "replicas": update.replicas or self.replicas})
+        return undo
+
+    def remove_part(self, target: str) -> None:
+        """A server that holds nothing is gone already."""
+
+    def dump_layout(self) -> dict[str, int]:
+        return {"capacity": self.capacity, "replicas": self.replicas}
+
+    def load_layout(self, layout: dict[str, int]) -> None:
+        with self._unloaded(self.live.values()):
+            self.capacity, self.replicas = layout["capacity"], layout["replicas"]
+            self.histogram = SizeHistogram(self.capacity, self.replicas)
 
     def resources(self) -> Collection[str]:
         return ("size",)
@@ -84,14 +121,16 @@ class ServersLedger(Ledger[App, Replicas]):
         if shortfall <= 0:
             return None
         which = f"server {server!r}" if server in self.load else "even an empty server"
-        message = f"{which} has room for {from_fixed(room):.12g}, which is {shortfall:.12g} short"
+        message = (
+            f"{which} has room for {from_fixed(max(room, 0)):.12g}, which is {shortfall:.12g} short"
+        )
         return reason(Rejected.CAPACITY, message, at=server, shortfall=shortfall)
 
     def _clash(self, servers: ServerSet) -> Reason | None:
-        other = min(self.sets.clashes(servers), key=self.sets.owner.__getitem__, default=None)
-        if other is None:
+        clashes = [(min(self.sets.owners[other]), other) for other in self.sets.clashes(servers)]
+        if not clashes:
             return None
-        app = self.sets.owner[other]
+        app, other = min(clashes)
         if servers <= other:
             message = f"a failure of {app!r} would take down every copy of this app"
         else:
@@ -103,10 +142,8 @@ class ServersLedger(Ledger[App, Replicas]):
         return self._overflow(arrival, servers[0]) or as_replicas(servers)
 
     def _shift(self, allocation: Allocation[App, Replicas], sign: int) -> None:
-        if sign > 0:
-            self.sets.add(frozenset(allocation.placement["servers"]), allocation.arrival.id)
-        else:
-            self.sets.remove(frozenset(allocation.placement["servers"]))
+        change = self.sets.add if sign > 0 else self.sets.remove
+        change(frozenset(allocation.placement["servers"]), allocation.arrival.id)
         size = to_fixed(allocation.arrival.size)
         self.histogram.count(size, sign)
         for server in allocation.placement["servers"]:
@@ -118,6 +155,7 @@ class ServersLedger(Ledger[App, Replicas]):
             if was_idle or server not in self.load:
                 self._remark(server)
             self._relist(server)
+            (self._overloaded.add if self.room(server) < 0 else self._overloaded.discard)(server)
 
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
@@ -130,20 +168,21 @@ class ServersLedger(Ledger[App, Replicas]):
     def _relist(self, server: str) -> None:
         if entry := self._listed.pop(server, None):
             self._by_room.remove(entry)
-        dedicated = frozenset((server,)) in self.sets.owner
+        dedicated = frozenset((server,)) in self.sets.owners
         if server in self.load and server not in self.drained and not dedicated:
             entry = self._listed[server] = (self.room(server), *natural_order(server))
             self._by_room.add(entry)
 
     def report(self) -> Report:
         total = self.capacity * len(self.load)
+        closed = self._overloaded | (self.drained & self.load.keys())
         return Report(
             objective="servers",
             value=len(self.load),
-            bound=self.histogram.bound(),
+            bound=min(self.histogram.bound(), len(self.load)),
             maximise=False,
             use=self.total_load / total if total else 0.0,
-            headroom=from_fixed(total - self.total_load),
+            headroom=from_fixed(total - self.total_load - sum(map(self.room, closed))),
         )
 
     def describe(self) -> dict[str, Any]:
@@ -157,7 +196,7 @@ class ServersLedger(Ledger[App, Replicas]):
                 {
                     "id": name,
                     "load": from_fixed(self.load.get(name, 0)),
-                    "apps": len(self.sets.through.get(name, ())),
+                    "apps": len(self.sets.apps_on(name)),
                     "drained": name in self.drained,
                 }
                 for name in shown

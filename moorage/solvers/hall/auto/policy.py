@@ -16,7 +16,7 @@ from moorage.solvers.hall.first_fit import first_fit_all
 from moorage.solvers.hall.program import RackProgram, can_model
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.sampling import HistoryPolicy, Sketch
-from moorage.state.changes import AddParts, PoolChange
+from moorage.state.changes import LayoutChange, PoolChange
 from moorage.state.hall import HallLedger
 from moorage.state.hall.parts import HallRow
 
@@ -43,7 +43,7 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
         return demand.sketch(arrival)
 
     def changed(self, change: PoolChange) -> None:
-        if isinstance(change, AddParts):
+        if isinstance(change, LayoutChange):
             self._whole_hall, self._is_vast = None, False
 
     def choose(self, arrival: Racks, now_s: float) -> RowSplit | None:
@@ -59,13 +59,14 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
         if None in placements and can_model(ledger):
             # Each would fit alone, so another arrangement may fit more of them.
             program = RackProgram(ledger, requests, placements, list(ledger.layout.rows.values()))
-            placements, _ = program.place_most(program.power_worths(), _SQUEEZE_WORK)
+            wishes, _ = program.place_most(program.power_worths(), _SQUEEZE_WORK)
+            placements = first_fit_all(ledger, requests, wishes)
         by_id = {request.id: found for request, found in zip(requests, placements, strict=True)}
         return [by_id.get(arrival.id) for arrival in arrivals]
 
     def _search(self, requests: Sequence[Racks]) -> list[RowSplit | None]:
         wishes: list[RowSplit | None] = []
-        if grid := self._grid(requests[0]):
+        if self.ledger.layout.rows and (grid := self._grid(requests[0])):
             search = Search(self.ledger, grid, demand.population(self.ledger, self.seen, requests))
             futures = self._futures if grid is self._whole_hall else 0
             wishes = search.best_plan(requests, futures, self.random_for(requests))

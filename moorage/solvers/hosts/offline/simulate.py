@@ -47,7 +47,7 @@ def simulate(policy: Policy[HostsLedger, Vm, OnHost], requests: Requests) -> dic
             placement = policy.choose(vm, request.start_s) or ledger.find(vm)
         else:
             _set_aside(policy, vm.pin["host"], False)
-            placement = ledger.check(vm, vm.pin) or vm.pin
+            placement = ledger.check(vm, vm.pin) or ledger.completed(vm, vm.pin)
         if not isinstance(placement, Reason):
             placements[vm.id] = placement
             policy.placed(ledger.place(vm, placement, policy))

@@ -34,7 +34,8 @@ def is_near(grid: Grid, values: ValueFunction) -> bool:
 def best_in_play(grid: Grid, values: ValueFunction, size: int, candidates: Sequence[Pair]) -> Pair:
     """The first candidate, unless another places more by over a standard error."""
     roomiest = np.argsort(-grid.rough_room, kind="stable")[:_DEVICES].tolist()
-    devices = sorted({*roomiest, *(end for pair in candidates for end in pair)} - grid.drained)
+    usable = (device for device in roomiest if grid.rough_room[device] >= 0)
+    devices = sorted({*usable, *(end for pair in candidates for end in pair)})
     games = _Games(grid, values, devices, len(candidates) * _FUTURES)
     a, b = np.repeat(np.searchsorted(devices, candidates), _FUTURES, axis=0).T
     games.place(a, b, np.full(len(a), size / grid.limits.normal))

@@ -1,6 +1,6 @@
 """Put each demand where it destroys the least worth, and play out the last few."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -86,6 +86,11 @@ class Auto(PairPolicy):
 
     def rejected(self, arrival: Demand) -> None:
         self._see(to_fixed(arrival.power))
+
+    def reshaped(self, numbers: Mapping[int, int]) -> None:
+        pending = self._pending
+        self._learn_from(self._sample)
+        self._pending = pending
 
     def _is_telling(self, size: int) -> bool:
         return 0 < size <= self.limits.largest

@@ -1,0 +1,104 @@
+"""What a pool must remember in order to know a repeat, and for exactly how long."""
+
+from collections import OrderedDict, deque
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from moorage.events import limits
+from moorage.events.base import Arrival, Event, Placement
+from moorage.events.union import Batch
+
+V = TypeVar("V")
+
+
+@dataclass(slots=True, eq=False)
+class Life:
+    """One use of an id, from its arrival to its release."""
+
+    first: Arrival
+    arrival: Arrival  # after any resizes
+    number: int  # in order of arrival
+    placement: Placement
+    parts: Collection[str] = ()
+    released: bool = False
+    release_time_s: float | None = None
+    forgotten: bool = False
+
+    def has_content(self, arrival: Arrival) -> bool:
+        return arrival in (self.first, self.arrival)
+
+
+class KeyUse(NamedTuple):
+    type: str
+    id: str | None
+    life: Life | None  # if the answer gave a placement
+
+
+class History:
+    def __init__(self) -> None:
+        self.keys: OrderedDict[str, KeyUse] = OrderedDict()
+        self.last_life: dict[str, Life] = {}  # of those that have ended, by id
+        self._ended: deque[Life] = deque()
+        self._by_time: dict[tuple[str, float], list[Life]] = {}  # of its arrival, and its release
+        self._batches: OrderedDict[str, int] = OrderedDict()
+
+    def note_key(self, event: Event, life: Life | None = None) -> None:
+        if event.key is not None:
+            use = KeyUse(event.type, getattr(event, "id", None), life)
+            _note(self.keys, event.key, use, limits.REMEMBERED_KEYS)
+
+    def note_release(self, life: Life, time_s: float | None) -> None:
+        life.released, life.release_time_s = True, time_s
+        self.note_key(life.first, life)
+        self.last_life[life.first.id] = life
+        self._ended.append(life)
+        for moment in _moments(life):
+            self._by_time.setdefault(moment, []).append(life)
+        if len(self._ended) > limits.REMEMBERED_RELEASES:
+            self._forget(self._ended.popleft())
+
+    def _forget(self, life: Life) -> None:
+        life.forgotten = True
+        if self.last_life[life.first.id] is life:
+            del self.last_life[life.first.id]
+        for moment in _moments(life):
+            self._by_time[moment].remove(life)
+            if not self._by_time[moment]:
+                del self._by_time[moment]
+
+    def life_begun_by(self, arrival: Arrival) -> Life | None:
+        """The latest life, now ended, whose arrival gave the same time and content."""
+        time_s = arrival.explicit_time
+        for life in reversed(self._lives_at(arrival.id, time_s)):
+            if life.first.explicit_time == time_s and life.first == arrival:
+                return life
+        return None
+
+    def was_released_at(self, arrival_id: str, time_s: float | None) -> bool:
+        return any(life.release_time_s == time_s for life in self._lives_at(arrival_id, time_s))
+
+    def _lives_at(self, arrival_id: str, time_s: float | None) -> list[Life]:
+        return [] if time_s is None else self._by_time.get((arrival_id, time_s), [])
+
+    def note_batch(self, batch: Batch) -> None:
+        _note(self._batches, batch.id, _digest(batch), limits.REMEMBERED_BATCHES)
+
+    def knows_batch(self, batch: Batch) -> bool:
+        return self._batches.get(batch.id) == _digest(batch)
+
+
+def _note(memory: OrderedDict[str, V], name: str, value: V, most: int) -> None:
+    memory[name] = value
+    memory.move_to_end(name)
+    if len(memory) > most:
+        memory.popitem(last=False)
+
+
+def _moments(life: Life) -> list[tuple[str, float]]:
+    times = {life.first.explicit_time, life.release_time_s}
+    return [(life.first.id, time_s) for time_s in times if time_s is not None]
+
+
+def _digest(batch: Batch) -> int:
+    return hash(tuple(item.id for item in batch.items))

@@ -1,0 +1,201 @@
+"""The hardware of a pool: the hosts of a fleet, or the one that an elastic pool copies."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
+
+from moorage.events import limits
+from moorage.events.fields import merged, patched
+from moorage.events.hosts import FleetHost, HostChange, HostsPool, HostsUpdate
+from moorage.events.reasons import Invalid, InvalidEvent, suggestion
+from moorage.state.fixed import SCALE, to_fixed
+from moorage.state.hosts.host import Hardware, Host
+from moorage.state.hosts.schema import ResourceSchema, device_resource
+from moorage.state.names import check_known_names, check_new_names
+
+_HOSTS = TypeAdapter(list[FleetHost])
+
+
+class Revision(NamedTuple):
+    """What an extension or update makes of the pool, worked out before anything changes."""
+
+    schema: ResourceSchema
+    overcommit: Mapping[str, float]
+    hardware: Sequence[Hardware]  # of each host that is new or changed, or of the elastic one
+
+
+class Inventory:
+    def __init__(self, pool: HostsPool) -> None:
+        self.elastic = pool.hosts is None
+        declared = pool.hosts or [FleetHost(id="any", resources=pool.host, devices=pool.devices)]
+        self._clear(ResourceSchema({}, {}), pool.overcommit or {})
+        self.adopt(self.extension(declared))
+        self._check_overcommit(self.overcommit, self.schema)
+
+    def _clear(self, schema: ResourceSchema, overcommit: Mapping[str, float]) -> None:
+        self.schema, self.overcommit = schema, overcommit
+        self.hosts: dict[str, Host] = {}  # an elastic pool has one, which holds nothing
+        self.capacities: Counter[int] = Counter()  # how many hosts have each
+        self._ever_added = 0
+
+    @property
+    def template(self) -> Hardware:
+        return next(iter(self.hosts.values())).hardware
+
+    def extension(self, newcomers: Sequence[FleetHost]) -> Revision:
+        """Raises `InvalidEvent`."""
+        check_new_names("hosts", (host.id for host in newcomers), self.hosts)
+        return _revision(self.schema, self.overcommit, newcomers)
+
+    def update(self, update: HostsUpdate) -> Revision:
+        """Raises `InvalidEvent`."""
+        changes, overcommit = self._changes(update), merged(self.overcommit, update.overcommit)
+        check_known_names("hosts", (change.id for change in changes), self.hosts)
+        changed = {
+            each.id: _patched(self.hosts[each.id].hardware.declared, each) for each in changes
+        }
+        if update.hosts and update.overcommit is None:
+            return _revision(self.schema, overcommit, changed.values())
+        every = [changed.get(name, host.hardware.declared) for name, host in self.hosts.items()]
+        afresh = ResourceSchema(dict.fromkeys(self.schema.largest, 0), self.schema.kinds)
+        revision = _revision(afresh, overcommit, every)
+        self._check_overcommit(overcommit, revision.schema)
+        return revision
+
+    def _changes(self, update: HostsUpdate) -> Sequence[HostChange]:
+        if self.elastic and update.hosts:
+            message = "hosts: the hosts of an elastic pool are all alike; update `host`"
+            raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
+        if not self.elastic and (update.host or update.devices):
+            field = "host" if update.host else "devices"
+            message = f"{field}: that is for an elastic pool; list a fleet's changes in `hosts`"
+            raise InvalidEvent(Invalid.BAD_LAYOUT, message, field=field)
+        if self.elastic:
+            return [HostChange(id="any", resources=update.host, devices=update.devices)]
+        return update.hosts or ()
+
+    @staticmethod
+    def _check_overcommit(overcommit: Mapping[str, float], schema: ResourceSchema) -> None:
+        of_devices = (name[len(kind) + 1 :] for name, kind in schema.kinds.items())
+        known = list(dict.fromkeys([*schema.largest, *of_devices]))
+        for name in overcommit.keys() - known:
+            message = (
+                f"overcommit: {name!r} is not one of {', '.join(known)}{suggestion(name, known)}"
+            )
+            raise InvalidEvent(Invalid.UNKNOWN_RESOURCE, message, field=f"overcommit.{name}")
+
+    def undoing(self, revision: Revision) -> Revision:
+        before = [self.hosts[each.declared.id].hardware for each in revision.hardware]
+        return Revision(self.schema, self.overcommit, before)
+
+    def adopt(self, revision: Revision) -> list[Host]:
+        """Returns the hosts that are new or changed, all counted as empty."""
+        self.schema, self.overcommit, hosts = revision.schema, revision.overcommit, []
+        for hardware in revision.hardware:
+            name = hardware.declared.id
+            if host := self.hosts.get(name):
+                self._uncount(host)
+                host.fit_out(hardware)
+            else:
+                host = self.hosts[name] = Host(name, hardware, self._ever_added)
+                self._ever_added += 1
+            self.capacities[host.capacity] += 1
+            hosts.append(host)
+        return hosts
+
+    def remove(self, name: str) -> Host:
+        self._uncount(self.hosts[name])
+        return self.hosts.pop(name)
+
+    def _uncount(self, host: Host) -> None:
+        self.capacities[host.capacity] -= 1
+        if not self.capacities[host.capacity]:
+            del self.capacities[host.capacity]
+
+    def dump_layout(self) -> dict[str, Any]:
+        declared = [host.hardware.declared for host in self.hosts.values()]
+        return {
+            "largest": dict(self.schema.largest),
+            "kinds": dict(self.schema.kinds),
+            "overcommit": dict(self.overcommit),
+            "hosts": _HOSTS.dump_python(declared, mode="json", exclude_none=True),
+        }
+
+    def load_layout(self, layout: dict[str, Any]) -> None:
+        self._clear(ResourceSchema(layout["largest"], layout["kinds"]), layout["overcommit"])
+        self.adopt(self.extension(_HOSTS.validate_python(layout["hosts"])))
+
+
+def _patched(host: FleetHost, change: HostChange) -> FleetHost:
+    try:
+        return patched(host, change)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        message = f"hosts: {host.id!r} cannot be so after the update: {cause}"
+        raise InvalidEvent(Invalid.BAD_VALUE, message, field="hosts") from None
+
+
+_Amounts = dict[str, int]
+
+
+def _revision(
+    schema: ResourceSchema, overcommit: Mapping[str, float], hosts: Collection[FleetHost]
+) -> Revision:
+    """The schema only ever gains lanes, so vectors that were packed earlier keep their meaning."""
+    largest, kinds = dict(schema.largest), dict(schema.kinds)
+    measured = [list(_capacities(host, overcommit)) for host in hosts]
+    for parts in measured:
+        totals: Counter[str] = Counter()
+        for kind, amounts in parts:
+            for name, amount in amounts.items():
+                if name not in largest and kind is not None:
+                    kinds[name] = kind
+                if kinds.get(name) != kind:
+                    message = f"hosts: {name!r} is both a resource and a sum over devices"
+                    raise InvalidEvent(Invalid.BAD_LAYOUT, message, field="hosts")
+                totals[name] += amount
+                largest[name] = max(largest.get(name, 0), totals[name])
+    if not 0 < len(largest) <= limits.MAX_RESOURCES:
+        message = (
+            f"hosts: the fleet would have {len(largest)} resources; "
+            f"the limit is {limits.MAX_RESOURCES}, and it needs one"
+        )
+        raise InvalidEvent(Invalid.TOO_LARGE, message, field="hosts")
+    if largest != schema.largest:
+        schema = ResourceSchema(largest, kinds)
+    hardware = [_packed(schema, *pair) for pair in zip(hosts, measured, strict=True)]
+    return Revision(schema, overcommit, hardware)
+
+
+def _capacities(
+    host: FleetHost, overcommit: Mapping[str, float]
+) -> Iterator[tuple[str | None, _Amounts]]:
+    """Of the host itself, and of each device with its kind."""
+    own = host.resources or {}
+    yield None, {name: _scaled(amount, overcommit.get(name)) for name, amount in own.items()}
+    for kind, devices in (host.devices or {}).items():
+        for device in devices:
+            amounts = {}
+            for resource, amount in device.items():
+                # A factor for `memory` suits NUMA nodes, but not the GPUs of a host with its own.
+                name, plain = device_resource(kind, resource), overcommit.get(resource)
+                factor = overcommit.get(name, None if resource in own else plain)
+                amounts[name] = _scaled(amount, factor)
+            yield kind, amounts
+
+
+def _scaled(amount: float, factor: float | None) -> int:
+    return to_fixed(amount) if factor is None else to_fixed(amount) * to_fixed(factor) // SCALE
+
+
+def _packed(
+    schema: ResourceSchema, host: FleetHost, parts: Iterable[tuple[str | None, _Amounts]]
+) -> Hardware:
+    capacity, devices = 0, dict[str, list[int]]()
+    for kind, amounts in parts:
+        capacity += (vector := schema.pack(amounts))
+        if kind is not None:
+            devices.setdefault(kind, []).append(vector)
+    return Hardware(host, capacity, devices)
