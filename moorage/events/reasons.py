@@ -49,6 +49,7 @@ class Rejected(StrEnum):
     QUOTA = "quota"
     IN_USE = "in_use"
     GROUP_RULE = "group_rule"
+    WORK_LIMIT = "work_limit"
 
 
 class Warned(StrEnum):

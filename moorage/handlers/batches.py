@@ -10,6 +10,7 @@ from moorage.events.reasons import Invalid, InvalidEvent, Rejected, reason
 from moorage.events.union import Batch
 from moorage.handlers.answers import check_size, refused
 from moorage.handlers.arrivals import arrival_changes, validate_arrival
+from moorage.handlers.gangs import search_for_gang
 from moorage.handlers.history import PastBatch
 from moorage.handlers.placing import place_jointly, take_pin
 from moorage.handlers.pool import Pool
@@ -29,7 +30,12 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
     else:
         pool.ledger.validate_batch(fresh)
         with pool.transaction.trial(now_s):
-            answers |= _place_all(pool, fresh, now_s)
+            pool.ledger.foresee(fresh)
+            answers |= _place_pins(pool, fresh)
+            unpinned = [arrival for arrival in fresh if arrival.pin is None]
+            whole = batch.atomic and not any(answer.reason for answer in answers.values())
+            place = _place_whole if whole else _place_most
+            answers |= place(pool, unpinned, now_s)
         if batch.atomic:
             answers |= _withdraw_unless_whole(fresh, answers)
     for item in batch.items:
@@ -78,16 +84,27 @@ def _holds_anything(pool: Pool, past: PastBatch) -> bool:
     return any(start <= allocation.number < stop for allocation in since)
 
 
-def _place_all(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
-    """Pins go first."""
+def _place_pins(pool: Pool, arrivals: list[Arrival]) -> dict[str, Decision]:
     answers: dict[str, Decision] = {}
     for arrival in arrivals:
         if arrival.pin is not None:
             answers[arrival.id] = take_pin(pool, arrival, arrival.pin)
             if (placement := answers[arrival.id].placement) is not None:
                 pool.transaction.apply(Place(arrival, placement))
-    unpinned = [arrival for arrival in arrivals if arrival.pin is None]
-    return answers | place_jointly(pool, unpinned, now_s, Place, pool.transaction.check_quota)
+    return answers
+
+
+def _place_most(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
+    return place_jointly(pool, arrivals, now_s, Place, pool.transaction.check_quota)
+
+
+def _place_whole(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
+    with pool.transaction.trial(now_s):
+        answers = _place_most(pool, arrivals, now_s)
+    left_out = next((each for each in arrivals if answers[each.id].reason), None)
+    if left_out is None or not pool.transaction.within_quotas(arrivals):
+        return answers
+    return answers | search_for_gang(pool, arrivals, left_out, now_s)
 
 
 def _withdraw_unless_whole(

@@ -25,6 +25,7 @@ def evacuate(pool: Pool, target: str, now_s: float, *, part_stays: bool) -> list
     with transaction.trial(now_s, set_aside=[target]):
         requests = sorted(map(ledger.request, held.values()), key=ledger.size, reverse=True)
         transaction.commit(map(Lift, held))
+        ledger.foresee(requests)
         answers = place_jointly(pool, requests, now_s, move)
     if part_stays and any(answer.placement is None for answer in answers.values()):
         with transaction.trial(now_s, set_aside=[target]):

@@ -1,5 +1,6 @@
 """The one way in which a pool changes: each change is checked, then applied, and perhaps undone."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -63,6 +64,14 @@ class Transaction:
         held = {} if instead_of is None else ledger.usage(instead_of)
         more = {name: amount - held.get(name, 0) for name, amount in ledger.usage(arrival).items()}
         return ledger.quotas.check(arrival.owner, more)
+
+    def within_quotas(self, arrivals: Iterable[Arrival]) -> bool:
+        """Whether all of them together would be."""
+        asked: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        for arrival in arrivals:
+            if arrival.owner in self._ledger.quotas.limits:
+                asked[arrival.owner or ""].update(self._ledger.usage(arrival))
+        return not any(self._ledger.quotas.check(*pair) for pair in asked.items())
 
     def apply(self, change: Change) -> None:  # noqa: C901
         ledger, runner = self._ledger, self._runner

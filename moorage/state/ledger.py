@@ -24,6 +24,8 @@ U = TypeVar("U", bound=Update, default=Any)
 
 Undo = Callable[[], object]
 
+_SCALARS = (str, int)
+
 
 class Allocation(NamedTuple, Generic[A, P]):
     """A live placement."""
@@ -200,6 +202,9 @@ class Ledger(ABC, Generic[A, P, X, U]):
 
     # Changes, which the questions above have cleared and so cannot fail.
 
+    def foresee(self, arrivals: Sequence[A]) -> None:
+        """In a trial: these are about to be placed jointly."""
+
     def advance(self, now_s: float) -> None:
         self.now_s = now_s
 
@@ -332,9 +337,9 @@ def copy_placement(placement: P) -> P:
 
 
 def _copied(value: Any) -> Any:
-    if isinstance(value, list):
+    if type(value) is list:
         return value.copy()
-    return {k: v if isinstance(v, str | int) else _copied(v) for k, v in value.items()}
+    return {k: v if isinstance(v, _SCALARS) else _copied(v) for k, v in value.items()}
 
 
 def _damaged(error: Exception) -> Exception:

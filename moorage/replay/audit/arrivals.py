@@ -33,10 +33,10 @@ def _place(pool: PoolState, arrival: Arrival, decision: Decision, number: int) -
     placement, forced = decision.placement or {}, arrival.force and arrival.pin is not None
     if arrival.owner is not None and not forced and (passed := pool.passed_quota(arrival)):
         raise Violation(passed)
-    life = pool.live[arrival.id] = Life(arrival, arrival, number, placement)
-    pool.land(life, placement, must_fit=not forced)
     if arrival.pin is not None and not pool.model.honours(arrival.pin, placement):
         raise Violation(f"{arrival.id!r} is not where it was pinned")
+    life = pool.live[arrival.id] = Life(arrival, arrival, number, placement)
+    pool.land(life, placement, must_fit=not forced)
     if decision.released or decision.previous is not None:
         raise Violation(f"{arrival.id!r} is new, yet is said to have left a place")
     if forced or decision.overloaded:
@@ -77,7 +77,7 @@ def follow_batch(pool: PoolState, batch: Batch, decision: Decision) -> None:
     for item, code in rejected:
         if decision.status == "duplicate":
             require(code == Rejected.REPEATED_BATCH, f"{item.id!r} is tried in a repeated batch")
-        elif not withdrew:
+        elif not withdrew and code != Rejected.GROUP_RULE:  # any item's rule binds them all
             _check_rejection(pool, item, code)
     for item, answer in pairs:
         if answer.status in ("placed", "duplicate") and item.key not in pool.history.keys:

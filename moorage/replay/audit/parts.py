@@ -73,7 +73,9 @@ def _follow_evacuation(pool: PoolState, event: Drain | Remove, decision: Decisio
     for life, code in left_over:
         if part_stays:
             pool.lift(life)
-        fits = code != Rejected.NOT_IN_PLAN and pool.model.has_room(life.arrival, pool.drained)
+        # The rule of a group may have come from another that was released.
+        excused = code == Rejected.NOT_IN_PLAN or (code == Rejected.GROUP_RULE and not part_stays)
+        fits = not excused and pool.model.has_room(life.arrival, pool.drained)
         require(not fits, f"{life.first.id!r} is rejected although it fits")
         if part_stays:
             pool.put_back(life)

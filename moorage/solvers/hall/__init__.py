@@ -3,6 +3,7 @@
 from moorage.solvers.catalogue import Solvers
 from moorage.solvers.hall.auto import Auto
 from moorage.solvers.hall.first_fit import FirstFit
+from moorage.solvers.hall.gang import place_gang
 from moorage.solvers.hall.myopic import Myopic
 from moorage.solvers.hall.oracle import longest_run, most_requests
 from moorage.solvers.hall.ssoa import LimitedSsoa, Ssoa
@@ -17,5 +18,6 @@ SOLVERS = Solvers(
         "ssoa": Ssoa,
         "ssoa-limited": LimitedSsoa,
     },
+    place_gang=place_gang,
     planners={"oracle": longest_run, "most-requests": most_requests},
 )

@@ -95,7 +95,10 @@ class RackProgram:
 
     def _choice(self, request: Racks, row: HallRow, hint: RowSplit | None) -> Choice:
         model, hinted = self.model, hint["groups"] if hint and hint["row"] == row.id else {}
-        most = [min(tiles, request.count) for tiles in self.ledger.open_tiles(row)]
+        most = [
+            0 if group.is_overloaded else min(tiles, request.count)
+            for group, tiles in zip(row.groups, self.ledger.open_tiles(row), strict=True)
+        ]
         taken, racks = model.new_bool_var(""), [model.new_int_var(0, n, "") for n in most]
         model.add(sum(racks) == request.count * taken)
         model.add_hint(taken, bool(hinted))

@@ -1,13 +1,15 @@
-"""VMs on hosts, for the least total time that hosts are busy."""
+"""VMs on hosts: as many as can be, for the least total time that hosts are busy."""
 
 from functools import partial
 
 from moorage.solvers.catalogue import Solvers
 from moorage.solvers.hosts.auto import Auto
 from moorage.solvers.hosts.average_load import AverageLoad
-from moorage.solvers.hosts.baselines import BestFit, FirstFit
+from moorage.solvers.hosts.baselines import BestFit, FirstFit, LeastAllocated
 from moorage.solvers.hosts.bounded_space import Harmonic, NextFit
 from moorage.solvers.hosts.covering import Covering
+from moorage.solvers.hosts.fgd import Fgd
+from moorage.solvers.hosts.gang import place_gang
 from moorage.solvers.hosts.offline.covering import covering as offline_covering
 from moorage.solvers.hosts.offline.density import density
 from moorage.solvers.hosts.offline.hindsight import hindsight
@@ -22,12 +24,15 @@ SOLVERS = Solvers(
         "auto": Auto,
         "first-fit": FirstFit,
         "best-fit": BestFit,
+        "least-allocated": LeastAllocated,
+        "fgd": Fgd,
         "next-fit": NextFit,
         "harmonic": Harmonic,
         "average-load": AverageLoad,
         "covering": Covering,
         "ssoa": Ssoa,
     },
+    place_gang=place_gang,
     planners={
         "hindsight": hindsight,
         "covering": partial(plan_with, offline_covering),

@@ -1,19 +1,26 @@
 """`auto`: put VMs that will end together on one host, and leave no room that nothing can use.
 
+In a fleet that is only a wish, which `Steward` grants if it costs no room that is scarce.
+
 A heuristic with no proven bound. It scores hosts by one of four rules, according to how well
 predicted lifetimes have matched real ones, and with none to go by it is first fit.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from moorage.solvers.hosts.idle import plain_and_large_first
+from moorage.events.hosts import OnHost, Vm
 from moorage.solvers.hosts.index import Order, Rule
 from moorage.solvers.hosts.indexed import IndexedPolicy
 from moorage.solvers.hosts.trust import TrackRecord, Trust
 from moorage.solvers.hosts.workload import sample_workload
+from moorage.state.changes import PoolChange, UpdateParts
 from moorage.state.hosts import HostsLedger, VmAllocation
+
+if TYPE_CHECKING:
+    pass
 
 _PACKING = Rule(Order.END, window=12, ceiling=2.0, leftover=0.07, imbalance=0.45, stranded=15.0)
 RULES: Mapping[Trust, Rule] = {
@@ -29,13 +36,16 @@ _FIRST_RELEASES_NOTED, _LATER_RELEASES_PER_NOTE = 1024, 7
 
 
 class Auto(IndexedPolicy):
+    def __new__(cls, ledger: HostsLedger, settings: Any) -> "Auto":
+        return super().__new__(cls if ledger.elastic else FleetAuto)
+
     def __init__(self, ledger: HostsLedger, settings: Any) -> None:
         self.trust: Trust = "exact"
         self.rule = RULES[self.trust]
         self._record = TrackRecord()
         self._placements = self._releases = 0
         self._next_review = 1
-        super().__init__(ledger, settings, plain_and_large_first)
+        super().__init__(ledger, settings)
 
     def placed(self, allocation: VmAllocation) -> None:
         self._placements += 1
@@ -84,3 +94,48 @@ class Auto(IndexedPolicy):
         self._placements, self._releases = state["placements"], state["releases"]
         self._next_review = state["next_review"]
         self._adopt(state["trust"], state["assumed_lifetime_s"], state["common_shapes"])
+
+
+class FleetAuto(Auto):
+    def __init__(self, ledger: HostsLedger, settings: Any) -> None:
+        from moorage.solvers.hosts.fleet.steward import Steward  # loads numpy
+
+        super().__init__(ledger, settings)
+        self._steward: Steward = Steward(ledger)
+
+    def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
+        return self._steward.choose(arrival, partial(self.busy_host, arrival, now_s))
+
+    def added(self, allocation: VmAllocation) -> None:
+        super().added(allocation)
+        if allocation.arrival.same:
+            self._steward.shift(allocation, 1)
+
+    def removed(self, allocation: VmAllocation) -> None:
+        super().removed(allocation)
+        if allocation.arrival.same:
+            self._steward.shift(allocation, -1)
+
+    def placed(self, allocation: VmAllocation) -> None:
+        super().placed(allocation)
+        self._steward.arrived(allocation.arrival)
+
+    def rejected(self, arrival: Vm) -> None:
+        self._steward.arrived(arrival)
+
+    def released(self, allocation: VmAllocation) -> None:
+        super().released(allocation)
+        self._steward.released(allocation.arrival)
+
+    def changed(self, change: PoolChange) -> None:
+        super().changed(change)
+        if isinstance(change, UpdateParts):
+            self._steward.recount()
+
+    def dump_state(self) -> Any:
+        return super().dump_state() | {"fleet": self._steward.dump_state()}
+
+    def load_state(self, state: Any) -> None:
+        super().load_state(state)
+        if "fleet" in state:  # format 1 had none
+            self._steward.load_state(state["fleet"])

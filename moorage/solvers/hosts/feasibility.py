@@ -28,7 +28,7 @@ class FeasibilityCache(dict[tuple[str | None, int | None], _Answers]):
     """A cache, to be cleared when a VM leaves a group."""
 
     def test_for(self, ledger: HostsLedger, vm: Vm) -> Accept:
-        if vm.group is not None and not ledger.elastic and ledger.spreads(vm):
+        if not ledger.elastic and (vm.devices or ledger.has_group_rules(vm)):
             best, columns = ledger.search(vm).preferred(), ledger.table().columns
             return lambda host: bool(best[columns[host]]) and ledger.allows(host, vm)
         if len(self) > _REMEMBERED_GROUPS:

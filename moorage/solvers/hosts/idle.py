@@ -1,6 +1,6 @@
 """Which host to open when no busy one will do."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from moorage.events.hosts import HostsExtension, HostsUpdate, Vm
 from moorage.solvers.hosts.feasibility import Accept
@@ -8,20 +8,6 @@ from moorage.solvers.hosts.index import Index, Order, Rule
 from moorage.solvers.hosts.labels import label_bits
 from moorage.state.changes import AddParts, PoolChange, RemovePart, SetDrained, UpdateParts
 from moorage.state.hosts import Host, HostsLedger
-
-Preference = Callable[[HostsLedger, Host], int]  # below 2^20
-
-_MAX_HOSTS_EVER = 2**32
-
-
-def as_declared(ledger: HostsLedger, host: Host) -> int:
-    return 0
-
-
-def plain_and_large_first(ledger: HostsLedger, host: Host) -> int:
-    """Hosts with extra resources, such as GPUs, are kept for the VMs that need them."""
-    shares = [share for share in ledger.schema.shares(host.capacity) if share > 0]
-    return 1024 * len(shares) - int(1023 * min(shares, default=0))
 
 
 def touched_hosts(ledger: HostsLedger, change: PoolChange) -> Iterable[str]:
@@ -35,10 +21,10 @@ def touched_hosts(ledger: HostsLedger, change: PoolChange) -> Iterable[str]:
 
 
 class IdleHosts:
-    """In an elastic pool, a new host; in a fleet, the empty host that ranks first."""
+    """In an elastic pool, a new host; in a fleet, the first empty one as declared."""
 
-    def __init__(self, ledger: HostsLedger, preference: Preference = as_declared) -> None:
-        self._ledger, self._preference = ledger, preference
+    def __init__(self, ledger: HostsLedger) -> None:
+        self._ledger = ledger
         self._start_over()
 
     def _start_over(self) -> None:
@@ -65,9 +51,8 @@ class IdleHosts:
             self._index.close(self._listed.pop(name))
         if (host := ledger.hosts.get(name)) and not host.vms and not host.closed:
             self._listed[name] = host
-            rank = self._preference(ledger, host) * _MAX_HOSTS_EVER + host.number
             capacity = self._schema.shares(host.capacity)
-            self._index.open(host, rank, capacity, label_bits(host.labels))
+            self._index.open(host, host.number, capacity, label_bits(host.labels))
 
     def changed(self, change: PoolChange) -> None:
         if self._schema is not self._ledger.schema:

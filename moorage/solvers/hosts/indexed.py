@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from moorage.events.hosts import OnHost, Vm
-from moorage.solvers.hosts.feasibility import FeasibilityCache
-from moorage.solvers.hosts.idle import IdleHosts, Preference, as_declared, touched_hosts
+from moorage.solvers.hosts.feasibility import Accept, FeasibilityCache
+from moorage.solvers.hosts.idle import IdleHosts, touched_hosts
 from moorage.solvers.hosts.index import Index, Rule
 from moorage.solvers.hosts.labels import label_bits
 from moorage.solvers.policy import Policy
@@ -21,11 +21,9 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
     common_shapes: Sequence[Shares] = ()
     assumed_lifetime_s = 0.0  # of a VM that has no prediction
 
-    def __init__(
-        self, ledger: HostsLedger, settings: Any, preference: Preference = as_declared
-    ) -> None:
+    def __init__(self, ledger: HostsLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
-        self._idle = IdleHosts(ledger, preference)
+        self._idle = IdleHosts(ledger)
         self._feasibility = FeasibilityCache()
         self.rebuild()
 
@@ -46,22 +44,21 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
             IndexedPolicy.added(self, allocation)
 
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
-        host = self.best_host(arrival, now_s)
-        return None if host is None else self.ledger.placement_on(host, arrival)
-
-    def best_host(self, vm: Vm, now_s: float) -> Host | None:
-        need, lifetime_s = self._schema.shape(vm).shares, vm.lifetime
-        if lifetime_s is None:
-            lifetime_s = self.assumed_lifetime_s
-        labels, accept = 0, None
+        vm, accept = arrival, None
         if vm.labels or vm.group or vm.devices or not self._schema.shares_are_exact:
-            labels = label_bits(vm.labels)
             accept = self._feasibility.test_for(self.ledger, vm)
-        return (
-            self.index.best(need, labels, accept, now_s, lifetime_s)
+        host = (
+            self.busy_host(vm, now_s, accept, True)
             or self._idle.take(vm, accept)
-            or self.index.best(need, labels, accept, now_s, lifetime_s, False)
+            or self.busy_host(vm, now_s, accept, False)
         )
+        return None if host is None else self.ledger.placement_on(host, vm)
+
+    def busy_host(self, vm: Vm, now_s: float, accept: Accept | None, picky: bool) -> Host | None:
+        lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
+        labels = label_bits(vm.labels) if vm.labels else 0
+        need = self._schema.shape(vm).shares
+        return self.index.best(need, labels, accept, now_s, lifetime_s, picky)
 
     def added(self, allocation: VmAllocation) -> None:
         vm, placement, since_s = allocation[:3]

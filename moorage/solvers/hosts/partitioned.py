@@ -21,7 +21,7 @@ class HostSets:
 
     def first_fit(self, number: int, vm: Vm) -> Host | None:
         hosts = self._members.get(number, {}).values()
-        if vm.group is not None:
+        if vm.group is not None or vm.devices:
             return next(filter(self._feasibility.test_for(self._ledger, vm), hosts), None)
         need, holds = self._ledger.shape(vm).vector, self._ledger.schema.holds
         for host in hosts:

@@ -7,8 +7,8 @@ the sample is short and drawn from recent VMs, so they are no guarantee. Lifetim
 and a VM that comes alone is placed by first fit.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import asdict
 from itertools import islice
 from random import Random
 from typing import Annotated
@@ -17,8 +17,9 @@ from pydantic import Field
 
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers import cpsat
-from moorage.solvers.cpsat import Term, Unit, weighted
+from moorage.solvers.cpsat import Term
 from moorage.solvers.hosts.baselines import FirstFit
+from moorage.solvers.hosts.program import HostsProgram, Lot
 from moorage.solvers.policy import PolicySettings
 from moorage.solvers.sampling import SampleAndResolve, Sketch
 from moorage.state.changes import PoolChange
@@ -26,6 +27,13 @@ from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _MAX_BATCH = 100  # a larger batch is placed by first fit
 _MAX_OTHER_HOSTS = 30  # offered to the solver, beside those that first fit uses
+
+
+_SKETCHED = ("resources", "labels", "devices")
+
+
+def _devices(vm: Vm) -> Sketch:
+    return [{kind: asdict(ask) for kind, ask in vm.devices.items()}] if vm.devices else []
 
 
 class SsoaSettings(PolicySettings):
@@ -42,7 +50,7 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
         self._first_fit = FirstFit(ledger, PolicySettings())
 
     def sketch(self, arrival: Vm) -> Sketch:
-        return [arrival.resources or {}, arrival.labels]
+        return [arrival.resources, arrival.labels, *_devices(arrival)]
 
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         return self._first_fit.choose(arrival, now_s)
@@ -69,8 +77,8 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
     ) -> list[Vm]:
         drawn = rng.choices([*self.seen, *map(self.sketch, real)], k=self._settings.samples)
         return [
-            Vm(type="vm", pool="-", id=name, resources=resources, labels=labels)
-            for (resources, labels), name in zip(drawn, self.unused_ids(real), strict=False)
+            Vm(type="vm", pool="-", id=name, **dict(zip(_SKETCHED, sketch, strict=False)))
+            for sketch, name in zip(drawn, self.unused_ids(real), strict=False)
         ]
 
     def solve(
@@ -78,8 +86,10 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
     ) -> list[OnHost | None]:
         vms = [*real, *sampled]
         hints = self._complete(vms, start)
-        program = _Program(self.ledger, vms, hints, self._hosts(vms, hints))
-        return self._complete(real, program.solve(len(real), self._settings.work) or start)
+        hosts, allows = self._hosts(vms, hints), self.ledger.allows
+        lots = [Lot(vm, 1, [host for host in hosts if allows(host, vm)]) for vm in vms]
+        found = _solve(self.ledger, lots, hints, len(real), self._settings.work)
+        return self._complete(real, found or start)
 
     def _complete(self, vms: Sequence[Vm], wishes: Sequence[OnHost | None]) -> list[OnHost | None]:
         """Placements that hold together: the wishes, then first fit."""
@@ -107,81 +117,33 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
         return [*hinted, *islice(others, _MAX_OTHER_HOSTS)]
 
 
-class _Program:
-    """The paper's (28) to (35), with this project's labels and limits on groups."""
+def _solve(
+    ledger: HostsLedger,
+    lots: Sequence[Lot],
+    hints: Sequence[OnHost | None],
+    real: int,
+    work: float,
+) -> list[OnHost | None] | None:
+    """The paper's (28) to (35). Real VMs placed come first, then sampled ones, then idle hosts."""
+    program = HostsProgram(ledger, lots)
+    model, placed = program.model, program.placed
+    hinted = [hint and hint["host"] for hint in hints]
+    for on, name in zip(program.on, hinted, strict=True):
+        for host, number in on.items():
+            model.add_hint(number, host.name == name)
+    idle = list(dict.fromkeys(host for lot in lots for host in lot.hosts if not host.vms))
 
-    def __init__(
-        self,
-        ledger: HostsLedger,
-        vms: Sequence[Vm],
-        hints: Sequence[OnHost | None],
-        hosts: Sequence[Host],
-    ) -> None:
-        self._ledger, self._vms, self._hints = ledger, vms, hints
-        self._model = model = cpsat.new_model()
-        self._on: list[dict[Host, Term]] = [
-            {host: model.new_bool_var("") for host in hosts if ledger.allows(host, vm)}
-            for vm in vms
-        ]
-        for choices, hint in zip(self._on, hints, strict=True):
-            model.add_at_most_one(choices.values())
-            for host, is_on in choices.items():
-                model.add_hint(is_on, hint is not None and hint["host"] == host.name)
-        self._opened = {host: self._opened_by(host, len(vms)) for host in hosts if not host.vms}
-        self._limit_resources(hosts)
-        self._limit_groups(hosts)
+    def opened_by(first: int) -> Term:
+        opened = [program.any_of([on[h] for on in program.on[:first] if h in on]) for h in idle]
+        for host, is_open in zip(idle, opened, strict=True):
+            model.add_hint(is_open, host.name in hinted[:first])
+        return sum(opened)
 
-    def _limit_resources(self, hosts: Sequence[Host]) -> None:
-        unpack = self._ledger.schema.unpack
-        needs = zip(*(unpack(self._ledger.shape(vm).vector) for vm in self._vms), strict=True)
-        frees = zip(*(unpack(host.free) for host in hosts), strict=True)
-        for need, free in zip(needs, frees, strict=True):
-            unit = Unit(need, sum(need))
-            for host, amount in zip(hosts, free, strict=True):
-                wanted = zip(self._on, need, strict=True)
-                used = weighted((on[host], unit.needed(n)) for on, n in wanted if host in on)
-                self._model.add(used <= unit.available(amount) * self._opened.get(host, 1))
-
-    def _limit_groups(self, hosts: Sequence[Host]) -> None:
-        for host in hosts:
-            groups: defaultdict[str, list[tuple[Term, int | None]]] = defaultdict(list)
-            for vm, choices in zip(self._vms, self._on, strict=True):
-                if vm.group is not None and host in choices:
-                    groups[vm.group].append((choices[host], vm.max_per_host))
-            for group, joining in groups.items():
-                members = host.groups.get(group, [])
-                together = len(members) + sum(is_on for is_on, _ in joining)
-                if members and members[0] < len(members) + len(joining):
-                    self._model.add(together <= members[0])
-                for is_on, limit in joining:
-                    if limit is not None:
-                        self._model.add(together <= limit).only_enforce_if(is_on)
-
-    def solve(self, real: int, work: float) -> list[OnHost | None] | None:
-        """Real VMs placed come first, then sampled ones, then hosts left closed."""
-        placed = [weighted((is_on, 1) for is_on in choices.values()) for choices in self._on]
-        self._model.add(sum(placed[:real]) >= sum(map(bool, self._hints[:real])))
-        # Among equally good futures, prefer the one that opens fewest hosts now.
-        opened_now = [self._opened_by(host, real) for host in self._opened]
-        above = len(self._opened) + 1
-        objective = len(placed) * sum(placed[:real]) + sum(placed[real:])
-        objective = above * (above * objective - sum(self._opened.values())) - sum(opened_now)
-        self._model.maximize(objective)
-        solved = cpsat.solve(self._model, work)
-        if not solved.found:
-            return None
-        value = solved.solver.value
-        return [
-            next((host.placement for host, is_on in choices.items() if value(is_on)), None)
-            for choices in self._on[:real]
-        ]
-
-    def _opened_by(self, host: Host, first: int) -> Term:
-        """Whether one of the first so many VMs goes on the host."""
-        is_open = self._model.new_bool_var("")
-        hinted = (hint["host"] for hint in self._hints[:first] if hint)
-        self._model.add_hint(is_open, host.name in hinted)
-        for choices in self._on[:first]:
-            if host in choices:
-                self._model.add_implication(choices[host], is_open)
-        return is_open
+    model.add(sum(placed[:real]) >= sum(map(bool, hints[:real])))
+    # Among equally good futures, prefer the one that opens fewest hosts now.
+    above, objective = len(idle) + 1, len(lots) * sum(placed[:real]) + sum(placed[real:])
+    model.maximize(above * (above * objective - opened_by(len(lots))) - opened_by(real))
+    solved = cpsat.solve(model, work)
+    if not solved.found:
+        return None
+    return [next(iter(found), None) for found in program.placements(solved)[:real]]

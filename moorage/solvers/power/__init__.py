@@ -4,6 +4,7 @@ from moorage.solvers.catalogue import Solvers
 from moorage.solvers.power.auto import Auto
 from moorage.solvers.power.baselines import BestFit, FirstFit
 from moorage.solvers.power.cliques import Cliques
+from moorage.solvers.power.gang import place_gang
 from moorage.solvers.power.learn_and_pack import LearnAndPack
 from moorage.solvers.power.planner import plan_fewest_devices
 from moorage.state.power import PowerLedger
@@ -17,5 +18,6 @@ SOLVERS = Solvers(
         "first-fit": FirstFit,
         "best-fit": BestFit,
     },
+    place_gang=place_gang,
     planners={"fewest-devices": plan_fewest_devices},
 )

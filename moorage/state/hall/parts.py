@@ -75,6 +75,10 @@ class Group:
     def free(self) -> int:
         return max(self.tiles - self.used, 0)
 
+    @property
+    def is_overloaded(self) -> bool:
+        return any(device.is_overloaded for device, _ in self.supplies())
+
     def supplies(self) -> Iterator[tuple[Device, str]]:
         """Each device above the group, with the top-level device whose loss doubles its share."""
         for own, other in (self.feeds, self.feeds[::-1]):

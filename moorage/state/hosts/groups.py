@@ -41,13 +41,17 @@ class Group:
     def shift(self, vm: Vm, host: Host, sign: int) -> None:
         self.size += sign
         _count(self._members, (host, vm.partition), sign)
-        for rule in rules_of(vm) if has_rules(vm) else ():
-            _count(self.rules, rule, sign)
+        if has_rules(vm):
+            self.shift_rules(vm, sign)
         for label, values in self._by_label.items():
             value = host.labels.get(label)
             _count(values.setdefault(value, Counter()), vm.partition, sign)
             if not values[value]:
                 del values[value]
+
+    def shift_rules(self, vm: Vm, sign: int) -> None:
+        for rule in rules_of(vm):
+            _count(self.rules, rule, sign)
 
     def by_value(self, label: str) -> Mapping[str | None, Partitions]:
         """The members under each value of a label that has any."""

@@ -57,8 +57,11 @@ class Host:
                 free[position] -= sign * each
 
     def is_overloaded(self, schema: ResourceSchema) -> bool:
-        devices = (free for kind in self.devices.values() for free in kind)
-        return not all(schema.holds(free, 0) for free in (self.free, *devices))
+        top_bits = schema.guard & (self.free + schema.guard)  # as in `holds`, but all at once
+        for kind in self.devices.values():
+            for free in kind:
+                top_bits &= free + schema.guard
+        return top_bits != schema.guard
 
     def positions(self, kind: str) -> range:
         return range(len(self.hardware.devices.get(kind, ())))

@@ -1,6 +1,6 @@
 """What is on each host, what fits, and the host time spent so far."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -67,11 +67,29 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         validate_vm(arrival)
         self.schema.shape(arrival)
 
+    def has_group_rules(self, vm: Vm) -> bool:
+        if vm.group is None:
+            return False
+        return has_rules(vm) or (vm.group in self.groups and bool(self.groups[vm.group].rules))
+
     def _group_rules(self, vm: Vm) -> list[group_rules.GroupSelector]:
-        group = None if vm.group is None else self.groups.get(vm.group)
-        if (group and group.rules) or has_rules(vm):
-            return group_rules.group_selectors(group or Group(), vm)
-        return []
+        if not self.has_group_rules(vm):
+            return []
+        return group_rules.group_selectors(self.groups.get(vm.group or "") or Group(), vm)
+
+    def foresee(self, arrivals: Sequence[Vm]) -> None:
+        """Their groups' rules bind from the start, so their places hold in whatever order."""
+        for vm in filter(has_rules, arrivals):
+            self._shift_rules(vm, 1)
+            self.on_undo(partial(self._shift_rules, vm, -1))
+
+    def _shift_rules(self, vm: Vm, sign: int) -> None:
+        group = self.groups.setdefault(name := vm.group or "", Group())
+        group.shift_rules(vm, sign)
+        if not group.size and not group.rules:
+            del self.groups[name]
+        if self._table is not None:
+            self._table.answers.clear()
 
     def selectors(self, vm: Vm) -> list[Selector]:
         """Its labels, then the rules of its group."""
@@ -93,7 +111,7 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
             return True
         if group_rules.host_limit(host, vm):
             return False
-        if vm.labels or has_rules(vm) or vm.group in self.groups:
+        if vm.labels or self.has_group_rules(vm):
             return all(selector.allows(host) for selector in self.selectors(vm))
         return True
 
@@ -151,13 +169,14 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         """The host that an elastic pool would open next."""
         return Host(next(iter(self._names)), self.inventory.template)
 
-    def table(self) -> "FleetTable":
-        """Of a fleet, up to date."""
+    def table(self, *, refresh: bool = True) -> "FleetTable":
+        """Of a fleet. Its free room is up to date only after a refresh."""
         if self._table is None:
             from moorage.state.hosts.table import FleetTable
 
             self._table = FleetTable(self.schema, self.hosts.values())
-        self._table.refresh()
+        if refresh:
+            self._table.refresh()
         return self._table
 
     def search(self, vm: Vm) -> "Search":
@@ -165,13 +184,21 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
 
         return Search(self, vm)
 
+    def likeness(self, vm: Vm) -> Hashable:
+        """All of a VM that decides where it fits."""
+        shape = self.shape(vm)
+        if vm.group is None and vm.labels is None:
+            return shape.vector, shape.devices
+        rules = vm.labels, vm.max_per_host, vm.max_per, vm.same, vm.apart, vm.partition
+        return shape.vector, shape.devices, vm.group, repr(rules)
+
     def find(self, arrival: Vm) -> OnHost | Reason:
         if self.elastic:
             if why := self.refusal(spare := self.spare_host(), arrival):
                 return replace(why, message=f"even an empty host will not do: {why.message}")
             return self.placement_on(spare, arrival)
         # A full fleet is asked the same again and again.
-        rejections, question = self.table().answers, _question(self.shape(arrival), arrival)
+        rejections, question = self.table().answers, self.likeness(arrival)
         if question not in rejections or self.set_aside:
             search = self.search(arrival)
             if host := search.first():
@@ -402,7 +429,7 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         if not self.elastic or has_rules(vm):
             group = self.groups[name] = self.groups.get(name) or Group()
             group.shift(vm, host, sign)
-            if not group.size:
+            if not group.size and not group.rules:
                 del self.groups[name]
 
     def _open(self, name: str) -> Host:
@@ -445,11 +472,3 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         self._set_totals(state["host_seconds"], state["bound_seconds"], state["peak_hosts"])
         for name in state["opening_order"]:
             self.busy[name].opened = self._openings = self._openings + 1
-
-
-def _question(shape: Shape, vm: Vm) -> tuple[object, ...]:
-    """All of a VM that decides whether it fits."""
-    if vm.group is None and vm.labels is None:
-        return (shape,)
-    rules = vm.labels, vm.max_per_host, vm.max_per, vm.same, vm.apart, vm.partition
-    return shape, vm.group, repr(rules)

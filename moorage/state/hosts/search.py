@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import reduce
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -11,9 +10,8 @@ import numpy as np
 from moorage.events.hosts import Vm
 from moorage.events.reasons import Reason, Rejected, reason
 from moorage.state.hosts.constraints.group_rules import host_limit
-from moorage.state.hosts.constraints.selector import Selector
 from moorage.state.hosts.host import Host
-from moorage.state.hosts.table import FleetTable, Mask
+from moorage.state.hosts.table import Mask
 
 if TYPE_CHECKING:
     from moorage.state.hosts.ledger import HostsLedger
@@ -26,16 +24,20 @@ class Search:
         self._ledger, self._vm, self._shape = ledger, vm, ledger.shape(vm)
         self._table = table = ledger.table()
         self._selectors = selectors = ledger.selectors(vm)
-        self._labelled = _all_of(table, (s for s in selectors if s.code == Rejected.LABELS))
-        self._by_rules = _all_of(table, (s for s in selectors if s.code == Rejected.GROUP_RULE))
+        self._labelled = self._by_rules = table.present
+        for selector in selectors:
+            if selector.code == Rejected.LABELS:
+                self._labelled = self._labelled & table.selected(selector)
+            else:
+                self._by_rules = self._by_rules & table.selected(selector)
         self._at_limit: Mask | None = None
         if vm.group in ledger.groups:
             hosts = ledger.groups[vm.group or ""].hosts()
             self._at_limit = table.mask_of(host for host in hosts if host_limit(host, vm))
 
     def candidates(self) -> Mask:
-        """Every host that takes the VM, and perhaps a few that do not."""
-        fits = self._table.free.may_hold(self._shape) & self._table.open
+        """The hosts that take the VM; and, where amounts pass 2^52, perhaps others."""
+        fits = self._table.free.holds(self._shape, self._table.open)
         if self._selectors:
             fits &= self._labelled & self._by_rules
         return fits if self._at_limit is None else fits & ~self._at_limit
@@ -43,9 +45,7 @@ class Search:
     def preferred(self) -> Mask:
         """The candidates under the values with fewest of the group, for each label to `spread`."""
         fits, table = self.candidates(), self._table
-        for number, spread in enumerate(self._ledger.spreads(self._vm)):
-            if not number:
-                fits &= table.free.holds(self._shape)
+        for spread in self._ledger.spreads(self._vm):
             column, codes = table.label(spread.label)
             members = np.zeros(len(codes))
             for value in spread.members:
@@ -68,7 +68,7 @@ class Search:
                 Rejected.CAPACITY, f"the pool has no {'other ' * bool(ledger.set_aside)}host"
             )
         labelled = hosts & self._labelled
-        roomy = labelled & table.free.holds(self._shape) & ~self._named(ledger.overloaded())
+        roomy = table.free.holds(self._shape, labelled & ~self._named(ledger.overloaded()))
         if not ledger.schema.shares_are_exact:
             roomy[roomy] = [ledger.has_room(table.hosts[n], vm) for n in np.flatnonzero(roomy)]
         within_limit = roomy if self._at_limit is None else roomy & ~self._at_limit
@@ -92,7 +92,7 @@ class Search:
     def _least_short(self, hosts: Mask, labelled: Mask, in_service: Mask) -> tuple[Host, bool]:
         """A host that could help once it has room: in service, and large enough when empty."""
         table = self._table
-        large = labelled & table.capacity.holds(self._shape)
+        large = table.capacity.holds(self._shape, labelled)
         if not labelled.any():
             wanted = (table.selected(s) for s in self._selectors if s.code == Rejected.LABELS)
             matches = hosts * (1 + np.sum(list(wanted), axis=0))
@@ -115,7 +115,3 @@ _ORDER = (
     Rejected.GROUP_RULE,
     Rejected.DRAINED,
 )
-
-
-def _all_of(table: FleetTable, selectors: Iterable[Selector]) -> Mask:
-    return reduce(np.logical_and, map(table.selected, selectors), table.present)

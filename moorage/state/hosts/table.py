@@ -3,7 +3,7 @@
 Amounts are shares of the largest host. Rounding keeps their order, so no fit is ever missed.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,48 +23,56 @@ _MAX_LABEL_COLUMNS = 128
 
 
 class Room:
-    """Room on each host and on each of its devices."""
+    """Room on each host and on each of its devices, which are ranked from the fullest up."""
 
     def __init__(self, schema: ResourceSchema, widths: dict[str, int], columns: int) -> None:
         self._schema = schema
-        self.totals: Floats = np.full((len(schema.largest), columns), ABSENT)  # [lane, host]
         kinds = [schema.kinds.get(name) for name in schema.largest]
         self.lanes = {kind: [n for n, its in enumerate(kinds) if its == kind] for kind in widths}
-        self.devices: dict[str, Floats] = {  # [lane of the kind, position, host]
-            kind: np.full((len(self.lanes[kind]), width, columns), ABSENT)
-            for kind, width in widths.items()
+        self._rows, rows = {}, len(kinds)
+        for kind, width in widths.items():
+            self._rows[kind] = slice(rows, rows := rows + width * len(self.lanes[kind])), width
+        self.array: Floats = np.full((rows, columns), ABSENT)
+        self.totals, self.devices = self.split(self.array)
+
+    def split(self, array: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Views of some columns: [lane, host], and for each kind [lane of the kind, rank, host]."""
+        devices = {
+            kind: array[rows].reshape(len(self.lanes[kind]), width, array.shape[1])
+            for kind, (rows, width) in self._rows.items()
         }
-        # The same, with each lane's amounts in falling order.
-        self._ranked = {kind: array.copy() for kind, array in self.devices.items()}
+        return array[: len(self._schema.largest)], devices
 
-    def write(self, column: int, total: int, devices: dict[str, list[int]]) -> None:
+    def write(self, column: int, total: int, devices: Mapping[str, Sequence[int]]) -> None:
         shares = self._schema.shares
-        self.totals[:, column] = shares(total)
-        for kind, array in self.devices.items():
-            each = [shares(vector) for vector in devices.get(kind, ())]
-            padding = [ABSENT] * (array.shape[1] - len(each))
-            rows = [[device[lane] for device in each] + padding for lane in self.lanes[kind]]
-            array[:, :, column] = rows
-            self._ranked[kind][:, :, column] = [sorted(row, reverse=True) for row in rows]
+        values = list(shares(total))
+        for kind, (_, width) in self._rows.items():
+            ranked = sorted(map(shares, devices.get(kind, ())))
+            for lane in self.lanes[kind]:
+                values += [ABSENT] * (width - len(ranked)) + [device[lane] for device in ranked]
+        self.array[:, column] = values
 
-    def each(self, need: DeviceNeed) -> list[float]:
+    def positions(self, host: Host, kind: str, ranks: Iterable[int]) -> list[int]:
+        """Of the devices that have these ranks by their free room."""
+        free, shares = host.devices[kind], self._schema.shares
+        ranked = sorted(host.positions(kind), key=lambda position: shares(free[position]))
+        return sorted(ranked[rank - self._rows[kind][1]] for rank in ranks)
+
+    def each(self, need: DeviceNeed) -> Floats:
+        """[lane of the kind, 1, 1]"""
         shares = self._schema.shares(need.each)
-        return [shares[lane] for lane in self.lanes[need.kind]]
+        return np.array([[[shares[lane]]] for lane in self.lanes[need.kind]])
 
-    def may_hold(self, shape: Shape) -> Mask:
-        """Quick, and exact unless a device has several resources."""
-        fits = np.ones(self.totals.shape[1], bool)
+    def holds(self, shape: Shape, among: Mask) -> Mask:
+        fits = among.copy()
         for row, share in self._tests(shape):
             fits &= row >= share
-        return fits
-
-    def holds(self, shape: Shape) -> Mask:
-        fits = self.may_hold(shape)
         for need in shape.devices:
             if len(self.lanes[need.kind]) > 1:
-                columns = np.flatnonzero(fits)
-                each = np.array(self.each(need))[:, None, None]
-                roomy = (self.devices[need.kind][:, :, columns] >= each).all(axis=0)
+                (columns,) = fits.nonzero()
+                roomy = (self.devices[need.kind].take(columns, axis=2) >= self.each(need)).all(
+                    axis=0
+                )
                 fits[columns] = roomy.sum(axis=0) >= need.number
         return fits
 
@@ -75,14 +83,14 @@ class Room:
             np.maximum(gaps, share - row, out=gaps)
         return gaps
 
-    def _tests(self, shape: Shape) -> Iterable[tuple[Floats, float]]:
-        yield from ((self.totals[n], share) for n, share in enumerate(shape.shares) if share)
-        for need in shape.devices:
-            ranked = self._ranked[need.kind]
-            if need.number > ranked.shape[1]:
-                yield self.totals[0], np.inf
-            else:
-                yield from zip(ranked[:, need.number - 1], self.each(need), strict=True)
+    def _tests(self, shape: Shape) -> list[tuple[Floats, float]]:
+        tests = [(self.totals[lane], share) for lane, share in enumerate(shape.shares) if share]
+        for kind, number, each in shape.devices:
+            ranked = self.devices[kind][0]  # only the first lane is in order
+            if number > len(ranked):
+                return [(ranked[0], np.inf)]
+            tests.append((ranked[-number], self._schema.shares(each)[self.lanes[kind][0]]))
+        return tests
 
 
 class FleetTable:
@@ -91,6 +99,7 @@ class FleetTable:
     def __init__(self, schema: ResourceSchema, hosts: Collection[Host]) -> None:
         self.stale: set[Host] = set()  # the ledger adds each host that changes
         self.answers: dict[Any, Any] = {}  # for its users; emptied when any host changes
+        self.layout = 0  # rises when hosts are refitted or removed
         self.hosts = list(hosts)
         self.columns = {host: column for column, host in enumerate(self.hosts)}
         self._schema = schema
@@ -114,9 +123,10 @@ class FleetTable:
         if host not in self.columns or any(len(devices[k]) > self._widths[k] for k in devices):
             return False
         column = self.columns[host]
-        self.capacity.write(column, host.capacity, {kind: list(devices[kind]) for kind in devices})
+        self.capacity.write(column, host.capacity, devices)
         self.cost[column] = np.nan if cost is None else cost
         self._labels.clear()
+        self.layout += 1
         self.stale.add(host)
         return True
 
@@ -124,6 +134,7 @@ class FleetTable:
         column = self.columns.pop(host)
         self.present[column] = self.open[column] = False
         self.stale.discard(host)
+        self.layout += 1
         self.answers.clear()
 
     def refresh(self) -> None:
@@ -133,9 +144,9 @@ class FleetTable:
             devices = {k: host.devices[k][: len(v)] for k, v in host.hardware.devices.items()}
             self.free.write(column, host.free, devices)
             self.open[column], self.busy[column] = not host.closed, bool(host.vms)
-            fingerprint = host.free % FINGERPRINTS
+            fingerprint = (2 * host.free + bool(host.vms)) % FINGERPRINTS
             for each in devices.values():
-                fingerprint += sum([pow(free, 3, FINGERPRINTS) for free in each])
+                fingerprint += sum([(free % FINGERPRINTS) ** 3 for free in each])
             self.fingerprints[column] = fingerprint % FINGERPRINTS
             self.answers.clear()
 

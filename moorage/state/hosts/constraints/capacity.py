@@ -20,10 +20,10 @@ def has_room(schema: ResourceSchema, host: Host, shape: Shape, on: Positions | N
 def _devices_fit(
     schema: ResourceSchema, host: Host, need: DeviceNeed, on: Positions | None
 ) -> bool:
-    roomy = list(host.devices_with_room(schema, need))
-    return (
-        set(on[need.kind]).issubset(roomy) if on and need.kind in on else len(roomy) >= need.number
-    )
+    if not on or need.kind not in on:
+        return len(list(host.devices_with_room(schema, need))) >= need.number
+    free, has = host.devices.get(need.kind, ()), host.positions(need.kind)
+    return all(at in has and schema.holds(free[at], need.each) for at in on[need.kind])
 
 
 def pick_devices(

@@ -1,0 +1,62 @@
+"""An atomic batch of VMs in a fleet, by the integer program."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+
+from moorage.events.hosts import OnHost, Vm
+from moorage.solvers import cpsat
+from moorage.solvers.gang import WORK, Gang
+from moorage.solvers.hosts.program import HostsProgram, Lot
+from moorage.state.hosts import Host, HostsLedger
+
+_MAX_LOTS = 200
+_MAX_CHOICES = 10_000  # of a host for a lot
+
+
+def place_gang(ledger: HostsLedger, vms: Sequence[Vm]) -> Gang[OnHost]:
+    if ledger.elastic:
+        return Gang(None)
+    hosts = ledger.table().hosts
+    in_service = sum(hosts[column].free for column in ledger.table().open.nonzero()[0])
+    if not ledger.schema.holds(in_service, sum(ledger.shape(vm).vector for vm in vms)):
+        return Gang(None)
+    alike: defaultdict[Hashable, list[Vm]] = defaultdict(list)
+    for vm in vms:
+        alike[ledger.likeness(vm)].append(vm)
+    if len(alike) > _MAX_LOTS:
+        return Gang(None, is_settled=False)
+    firsts = [some[0] for some in alike.values()]
+    columns = [ledger.search(vm).candidates().nonzero()[0] for vm in firsts]
+    offered = _without_spares(
+        ledger, firsts, [[hosts[n] for n in each] for each in columns], len(vms)
+    )
+    most = _MAX_CHOICES // len(alike)
+    lots = [
+        Lot(some[0], len(some), [host for host in usable[:most] if ledger.allows(host, some[0])])
+        for some, usable in zip(alike.values(), offered, strict=True)
+    ]
+    program = HostsProgram(ledger, lots)
+    for lot, placed in zip(lots, program.placed, strict=True):
+        program.model.add(placed == lot.number)
+    solved = cpsat.solve(program.model, WORK)
+    if not solved.found:
+        return Gang(None, solved.proven and program.is_exact and max(map(len, offered)) <= most)
+    found = dict(zip(alike, map(iter, program.placements(solved)), strict=True))
+    return Gang([next(found[ledger.likeness(vm)]) for vm in vms])
+
+
+def _without_spares(
+    ledger: HostsLedger, vms: Sequence[Vm], usable: Sequence[Sequence[Host]], most: int
+) -> list[list[Host]]:
+    """Of hosts that the batch cannot tell apart, it needs no more than it has VMs."""
+    labels = sorted({selector.label for vm in vms for selector in ledger.selectors(vm)})
+    groups = sorted({vm.group for vm in vms if vm.group is not None})
+    seen: Counter[Hashable] = Counter()
+    kept = set()
+    for host in dict.fromkeys(host for hosts in usable for host in hosts):
+        limits = [host.groups.get(group) for group in groups]
+        key = host.free, repr((host.devices, limits)), *map(host.labels.get, labels)
+        seen[key] += 1
+        if seen[key] <= most:
+            kept.add(host)
+    return [[host for host in hosts if host in kept] for hosts in usable]
