@@ -6,12 +6,12 @@ from moorage.cli import options
 from moorage.cli.console import progress
 from moorage.cli.output import is_terminal, open_output
 from moorage.events.encoding import encode
-from moorage.kinds import KINDS
+from moorage.replay.generate import EVERY_KIND, NAMES
 from moorage.replay.generate import generate as generate_events
 
 
 @click.command()
-@click.argument("kinds", metavar="[KIND]...", nargs=-1, type=click.Choice(list(KINDS)))
+@click.argument("kinds", metavar="[KIND]...", nargs=-1, type=click.Choice(NAMES))
 @click.option(
     "-n",
     "--arrivals",
@@ -26,7 +26,8 @@ def generate(kinds: tuple[str, ...], arrivals: int, seed: int, out: str) -> None
     """Write a synthetic log, with one pool of each KIND.
 
     The kinds are power, hall, hosts, machines, network and servers. The default is all of them.
+    `fleet` gives a fixed fleet of hosts with GPUs, racks and zones.
     """
     with open_output(out) as sink, progress("Generating", quiet=is_terminal(out)):
-        for event in generate_events(kinds or KINDS, arrivals, seed):
+        for event in generate_events(kinds or EVERY_KIND, arrivals, seed):
             sink.write(encode(event) + b"\n")

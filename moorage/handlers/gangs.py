@@ -26,6 +26,8 @@ def search_for_gang(
     ledger, place_gang = pool.ledger, pool.kind.solvers.place_gang
     if place_gang is None or isinstance(ledger.find(left_out), Reason):
         return {}
+    if any(map(pool.runner.policy.withholds, arrivals)):
+        return {}
     if answers := _hardest_first(pool, arrivals, left_out, now_s):
         return answers
     for arrival in arrivals:

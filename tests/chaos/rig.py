@@ -4,11 +4,13 @@ import json
 import time
 from collections import Counter
 from contextlib import ExitStack, closing, suppress
-from itertools import count, islice
+from itertools import chain, count, islice, zip_longest
+from random import Random
 from threading import Event, Thread
 
 from moorage.daemon.log import LogError
 from tests.chaos import saboteur
+from tests.support.churn import WORKLOADS, churn
 from tests.support.contract import strict_engine
 from tests.support.daemon import Daemon, moorage
 from tests.support.streams import by_pool, kafka_gateway, mixed_log
@@ -43,7 +45,13 @@ class Rig(ExitStack):
 
     def _events(self):
         for round_ in count():
-            for event in mixed_log(300, seed=self._seed * 1000 + round_):
+            seed = self._seed * 1000 + round_
+            changing = [
+                churn(name, Random(seed), 150, f"changing-{name}", policy="auto")
+                for name in WORKLOADS
+            ]
+            turns = zip_longest(mixed_log(100, seed), *changing)
+            for event in filter(None, chain.from_iterable(turns)):
                 yield json.dumps(event | {"pool": f"{event['pool']}{round_}"}).encode()
 
     def _feed(self, gateway):
@@ -115,7 +123,7 @@ class Rig(ExitStack):
         assert not _subjects(self.acknowledged) - _subjects(events), "an event was lost"
         published = by_pool(decisions)
         engines = {
-            pool: strict_engine(default_policy=answers[0]["policy"])
+            pool: strict_engine(default_policy=answers[0].get("policy", "auto"))
             for pool, answers in published.items()
         }
         again = by_pool(engines[json.loads(event)["pool"]].submit(event) for event in events)

@@ -11,6 +11,7 @@ from moorage.replay.audit.logs import audit
 from moorage.replay.generate import generate
 from moorage.solvers.offline import Plan, UnplannableError
 from tests.cli.support import POOL, as_log, demand, event, moorage, parsed
+from tests.support.churn import WORKLOADS, churn
 from tests.support.contract import stir
 
 THREE = POOL | {"devices": 3}
@@ -99,7 +100,7 @@ def test_a_batch_that_is_planned_in_part(atomic, of_planned, requests):
 def test_a_later_drain_is_obeyed_and_reported(requests):
     decisions, said = plan([THREE, demand("p1", 1), event("drain", target="2"), demand("p2", 1)])
     assert outcomes(decisions[1::2]) == ["p-first", "fallback"]
-    assert "without 1 later drain" in said
+    assert "without 1 later change" in said
     assert "1 arrival did not fit as planned" in said
 
 
@@ -141,3 +142,10 @@ def test_an_observation_of_the_wrong_shape_is_kept_from_the_planner():
     for algorithm in KINDS["network"].solvers.planners:
         decisions, _ = plan(events, "--algorithm", algorithm)
         assert [decision.status for decision in decisions[1:]] == ["placed", "invalid", "placed"]
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+def test_a_log_full_of_changes_is_planned_safely(name):
+    _, said = plan(list(churn(name, random.Random(name), 60 if name == "hall" else 250)))
+    assert "later change" in said
+    assert "fault" not in said

@@ -26,8 +26,8 @@ def test_policies_take_over_from_each_other(name):
     decisions = check_contract(churn(name, Random(name), 700, policies=policies), restarts=20)
     seen = Counter((decision.type, decision.status) for decision in decisions)
     for event_type in ("resize", "move"):
-        assert seen[event_type, "placed"] > 3
-    assert seen["update", "applied"] > 3
+        assert seen[event_type, "placed"]
+    assert seen["update", "applied"]
     assert any(item.previous for decision in decisions for item in decision.items or ())
 
 

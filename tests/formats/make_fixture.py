@@ -20,6 +20,7 @@ from moorage.daemon.settings import Connection
 from moorage.kinds import KINDS
 from moorage.replay.generate import generate
 from tests.support.broker import Cluster
+from tests.support.churn import WORKLOADS, churn
 from tests.support.contract import stir
 from tests.support.daemon import Daemon, as_lines, moorage
 
@@ -39,6 +40,7 @@ def pool_of(kind, policy):
 
 def every_policy():
     pools = [pool_of(kind, policy) for kind in KINDS for policy in KINDS[kind].solvers.policies]
+    pools += [churn(name, Random(name), 150, f"churn-{name}") for name in WORKLOADS]
     return [{"type": "nonsense"}, *(e for turn in zip_longest(*pools) for e in turn if e)]
 
 

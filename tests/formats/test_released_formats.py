@@ -15,7 +15,7 @@ from moorage.daemon.kafka.topics import FORMAT as TOPICS_FORMAT
 from moorage.kinds import KINDS
 from moorage.replay.audit.logs import audit
 from moorage.state.snapshot import FORMAT as SNAPSHOT_FORMAT
-from tests.support.contract import strict_engine
+from tests.support.contract import ARRIVALS, strict_engine
 from tests.support.daemon import Daemon
 
 VERSIONS = sorted(Path(__file__).parent.glob("v*"))
@@ -39,10 +39,13 @@ def live_placements(stored):
     """Worked out from the decisions alone."""
     live = {}
     for decision in history(stored)[1]:
+        if (decision.type, decision.status) == ("delete", "applied"):
+            live = {key: where for key, where in live.items() if key[0] != decision.pool}
         for answer in decision.items or [decision]:
+            is_lost = answer.status == "rejected" and answer.released
             if answer.status == "placed":
                 live[answer.pool, answer.id] = answer.placement
-            elif (answer.type, answer.status) == ("release", "applied"):
+            elif is_lost or (answer.type, answer.status) == ("release", "applied"):
                 del live[answer.pool, answer.id]
     return live
 
@@ -72,7 +75,9 @@ def test_a_snapshot_opens_and_its_pools_carry_on(stored):
     assert {engine.status(pool).kind for pool in engine.pools()} >= set(KINDS)
     events, decisions = history(stored)
     last_placed = {
-        d.pool: e for e, d in zip(events, decisions, strict=True) if d.status == "placed"
+        d.pool: e
+        for e, d in zip(events, decisions, strict=True)
+        if d.status == "placed" and d.type in ARRIVALS and not d.pool.startswith("churn")
     }
     for event in last_placed.values():
         events.append(json.dumps(json.loads(event) | {"id": "new"}))

@@ -88,9 +88,9 @@ def test_room_that_no_vm_could_use_is_not_left():
     assert described["busy_hosts"] <= described["fewest_hosts"] + 3
 
 
-def test_a_fleets_plain_and_large_hosts_are_opened_first():
+def test_a_fleets_plain_hosts_are_opened_first():
     engine = started(fleet(host("gpu", cpu=64, gpu=8), host("small", cpu=8), host("big", cpu=32)))
-    assert [host_of(engine, vm(n, 8)) for n in range(6)] == ["big"] * 4 + ["small", "gpu"]
+    assert [host_of(engine, vm(n, 8)) for n in range(6)] == ["small", *["big"] * 4, "gpu"]
 
 
 def test_a_vm_that_outlives_its_prediction_keeps_its_room():

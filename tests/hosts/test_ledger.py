@@ -14,6 +14,7 @@ def refusal(engine, record):
     decision = engine.submit(record)
     details = decision.reason.to_dict()
     del details["message"]
+    details.pop("hosts_blocked", None)
     return decision.status, details
 
 

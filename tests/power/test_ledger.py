@@ -26,7 +26,7 @@ def test_a_nonsensical_pool_is_refused(declaration, code, words):
 def test_extension_numbers_on_from_the_last_device_up_to_the_limit():
     grow = {"type": "extend", "pool": "p"}
     assert last(pool(["a", "b"]), grow | {"devices": 2}, demand(0, 5, "23")).status == "placed"
-    assert last(pool(["a", "2"]), grow | {"devices": 1}).reason.code == "bad_layout"
+    assert last(pool(["a", "2"]), grow | {"devices": 1}, demand(0, 5, "23")).status == "placed"
     assert last(pool(2), grow | {"devices": limits.MAX_DEVICES - 1}).reason.code == "too_large"
 
 

@@ -26,15 +26,15 @@ def test_clashes_agree_with_the_definition():
     rng = Random(1)
     subsets = [frozenset(c) for size in range(1, 8) for c in combinations("abcdefg", size)]
     antichain, held = Antichain(), []
-    for step in range(3000):
+    for _ in range(3000):
         servers = rng.choice(subsets)
         expected = {other for other in held if other <= servers or servers <= other}
         assert set(antichain.clashes(servers)) == expected
         if not expected:
-            antichain.add(servers, str(step))
+            antichain.add(servers, "app")
             held.append(servers)
         elif rng.random() < 0.1:
-            antichain.remove(held.pop(rng.randrange(len(held))))
+            antichain.remove(held.pop(rng.randrange(len(held))), "app")
 
 
 def test_an_overfull_pin_names_the_server_and_the_shortfall():

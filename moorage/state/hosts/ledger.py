@@ -298,6 +298,10 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         pairs = zip(self.schema.unpack(load), self.schema.unpack(capacity), strict=True)
         return max((used / total for used, total in pairs if total), default=0.0)
 
+    def use(self) -> float:
+        """The share taken of the scarcest resource."""
+        return self._use(self.load, self.total_capacity())
+
     def report(self) -> Report:
         closed = [
             self.hosts[name] for name in self.drained | self._overloaded if name in self.hosts
@@ -309,7 +313,7 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
             value=self.host_seconds,
             bound=self.bound_seconds,
             maximise=False,
-            use=self._use(self.load, total),
+            use=self.use(),
             headroom=(1 - in_service) * (len(self.hosts) - len(closed)),
         )
 

@@ -99,7 +99,7 @@ class FleetTable:
     def __init__(self, schema: ResourceSchema, hosts: Collection[Host]) -> None:
         self.stale: set[Host] = set()  # the ledger adds each host that changes
         self.answers: dict[Any, Any] = {}  # for its users; emptied when any host changes
-        self.layout = 0  # rises when hosts are refitted or removed
+        self.layout = 0  # rises when a host is refitted
         self.hosts = list(hosts)
         self.columns = {host: column for column, host in enumerate(self.hosts)}
         self._schema = schema
@@ -134,7 +134,6 @@ class FleetTable:
         column = self.columns.pop(host)
         self.present[column] = self.open[column] = False
         self.stale.discard(host)
-        self.layout += 1
         self.answers.clear()
 
     def refresh(self) -> None:

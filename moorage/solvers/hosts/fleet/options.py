@@ -23,7 +23,7 @@ class States(NamedTuple):
 def unlike(table: FleetTable, columns: Ints, salt: Ints) -> Ints:
     """The first of each set of hosts with the same room and `salt`, which is below FINGERPRINTS."""
     first, backwards = np.empty(2 * FINGERPRINTS, np.intp), columns[::-1]
-    keys = (table.fingerprints + salt).take(backwards)
+    keys = table.fingerprints.take(backwards) + salt.take(backwards)
     first[keys] = backwards  # the last to be written stays
     kept: Ints = backwards[first.take(keys) == backwards]
     return kept[::-1]

@@ -3,7 +3,7 @@
 Nothing is special by name. All of it follows from the mix of requests and the room that is left.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,13 +20,14 @@ _PRICE_SQUARINGS = 4  # a resource that is 4% less in demand than the scarcest h
 _SUPPLY_FLOOR = 0.1  # of the free room; keeps a shape that fits almost nowhere from ruling all
 _LABEL_SURCHARGE = 10.0
 # Room is worth nothing until this share of it has been in use, or soon will be; and all from here.
-SLACK, TIGHT = 0.5, 0.8
+_SLACK, _TIGHT = 0.5, 0.8
 
 
 class Scarcity(NamedTuple):
     """The outcome of one review, as JSON."""
 
     prices: Mapping[str, float]  # for a share of the largest host, by resource
+    cost_scale: Sequence[float]  # the cost of size, for hosts that give none; and the highest cost
     shapes: list[tuple[Any, float, float]]  # a sketch, its weight, and the peak use of its room
     selectors: list[tuple[WantedLabels, float, float]]  # likewise, with a surcharge on their hosts
 
@@ -56,8 +57,15 @@ class Review:
     def scarcity(self) -> Scarcity:
         prices = dict(zip(self._ledger.schema.largest, self._prices.tolist(), strict=True))
         if not self._table.open.any() or not self._sizes.any():
-            return Scarcity(prices, [], [])
-        return Scarcity(prices, self._weigh_shapes(), self._weigh_selectors())
+            return Scarcity(prices, (1.0, 1.0), [], [])
+        return Scarcity(prices, self._cost_scale(), self._weigh_shapes(), self._weigh_selectors())
+
+    def _cost_scale(self) -> tuple[float, float]:
+        table = self._table
+        sizes, costs = table.capacity.totals.sum(axis=0)[table.present], table.cost[table.present]
+        given = ~np.isnan(costs)
+        per_size = float(costs[given].sum() / (sizes[given].sum() or 1.0)) if given.any() else 1.0
+        return per_size, float(np.where(given, costs, per_size * sizes).max()) or 1.0
 
     def _price_resources(self) -> Floats:
         capacity = np.array(self._ledger.schema.shares(self._ledger.total_capacity()))
@@ -77,7 +85,7 @@ class Review:
         """From 0 to 1, and the peak use that it rests on."""
         peak = max(1 - free / capacity if capacity else 0.0, self._peaks.get(key, 0.0))
         expected = peak + self._growth * (1 - peak)
-        return min(max((expected - SLACK) / (TIGHT - SLACK), 0.0), 1.0), peak
+        return min(max((expected - _SLACK) / (_TIGHT - _SLACK), 0.0), 1.0), peak
 
     def _commonest_shapes(self) -> tuple[list[Sketch], Floats, Floats]:
         """Without their labels: each sketch, its count and its size."""

@@ -19,14 +19,18 @@ from moorage.state.hosts import Host, HostsLedger, VmAllocation
 from moorage.state.hosts.schema import Shape
 from moorage.state.hosts.table import FINGERPRINTS, FleetTable, Floats, Ints, Mask
 
-_SCORED_HOSTS = 48
+_COMPARED_HOSTS, _SCORED_HOSTS = 2048, 48
 _REVIEW_ARRIVALS = 200
 _PEAK_TURNOVERS = 50  # of the live VMs, over which a peak is forgotten
 # Losses of room, as shares of the VM's own size:
-TOLERANCE = 0.05  # that is borne to save host time
-_OPENING = 0.001  # that opening a host is worth, at the least
+_TOLERANCE = 0.02, 0.4  # that is borne to save host time: while nothing ends, and in a steady state
+_OPENING = 0.001, 1.0  # that opening the costliest host is worth; likewise
 _CLAIMED = 0.02  # that keeps other VMs from the rack of a group that must share it
 _SURCHARGED_ANYWAY = 0.01  # that a surcharge applies to, though no room is lost
+
+_FILLING = 0.4  # of the arrivals, not made up for by releases
+_NEAR_EMPTY = 0.25  # of the scarcest resource, in use
+_EASE_WITH_A_LIFETIME = 0.5
 _ROOMY_RACK = 0.75  # of the most room that any has
 
 # The busy host that is best for host time among those accepted, if one is better than a new host.
@@ -74,12 +78,10 @@ class _Valuation:
 
     @cached_property
     def costs(self) -> Floats:
-        """A host that gives none costs by its size, at the rate of those that do."""
-        table = self.table
-        sizes, given = table.capacity.totals.sum(axis=0), table.present & ~np.isnan(table.cost)
-        rate = table.cost[given].sum() / (sizes[given].sum() or 1.0) if given.any() else 1.0
-        costs: Floats = np.where(given, table.cost, rate * sizes)
-        return costs / (costs[table.present].max(initial=0.0) or 1.0)
+        table, (per_size, most) = self.table, self._scarcity.cost_scale
+        by_size = per_size * table.capacity.totals.sum(axis=0)
+        costs: Floats = np.where(np.isnan(table.cost), by_size, table.cost) / most
+        return np.minimum(costs, 1e6)
 
     def claim(self, claims: frozenset[tuple[str, str]]) -> None:
         """Sets `extras`, and `salt`, which tells apart hosts that are not priced alike."""
@@ -87,18 +89,18 @@ class _Valuation:
         for label in {label for label, _ in claims}:
             claimed |= selected(self.table, {label: [v for key, v in claims if key == label]})
         self.claims, surcharges = claims, self._for_labels + _CLAIMED * claimed
-        self.extras = np.stack((surcharges, _OPENING * self.costs))
+        self.extras = np.stack((surcharges, self.costs))
         self.salt: Ints = (997 * surcharges + 811 * self.costs).astype(np.intp) % FINGERPRINTS
 
 
 class Steward:
     def __init__(self, ledger: HostsLedger) -> None:
         self._ledger, self._mix = ledger, RequestMix()
-        self._scarcity = Scarcity({}, [], [])
+        self._scarcity = Scarcity({}, (1.0, 1.0), [], [])
         self._valuation: _Valuation | None = None
         self._arrivals = self._last_review = 0
         self._came = self._went = 0.0  # fading sums of sizes
-        self._growth = 1.0
+        self._ease = 0.0  # from 0 to 1, how little lost room matters beside host time
         self.recount()
         for allocation in list(ledger.newest(_REVIEW_ARRIVALS))[::-1]:
             self._note(allocation.arrival)
@@ -114,7 +116,7 @@ class Steward:
         table, hosts = ledger.table(), self._candidates(vm)
         if not is_plain:
             accept = lambda host: bool(hosts[table.columns[host]]) and ledger.allows(host, vm)  # noqa: E731
-        if valuation.matters and vm.lifetime is None and self._growth == 1:
+        if valuation.matters and vm.lifetime is None and not self._ease:
             return self._by_room(vm, hosts, None)  # so far nothing ends, so no time can be saved
         host = by_time(accept, True) or self._to_open(vm, hosts) or by_time(accept, False)
         if host is None or not valuation.matters:
@@ -163,23 +165,32 @@ class Steward:
         table, valuation, shape = self._ledger.table(), self._valued(), self._ledger.shape(vm)
         if valuation.claims is not self._claimed():
             valuation.claim(self._claimed())
-        columns = self._shortlist(unlike(table, hosts.nonzero()[0], valuation.salt))
+        columns = self._shortlist(table, hosts, valuation.salt)
         if favourite is not None:
             columns = np.append(columns, table.columns[favourite])
         if not len(columns):
             return None
         options = Options(table, columns, shape)
         columns, size = options.columns, valuation.size(shape)
-        surcharges, opening = valuation.extras.take(columns, axis=1)
-        extras = _SURCHARGED_ANYWAY * surcharges + opening * ~table.busy.take(columns)
+        surcharges, costs = valuation.extras.take(columns, axis=1)
+        opening = self._between(vm, *_OPENING) * costs * ~table.busy.take(columns)
+        extras = _SURCHARGED_ANYWAY * surcharges + opening
         if favourite is not None:
-            extras -= TOLERANCE * (columns == columns[-1])
+            extras -= self._between(vm, *_TOLERANCE) * (columns == columns[-1])
         losses = options.losses(valuation.values(options.states)) * (1 + surcharges)
         losses += size * extras + 1e-9 * options.left().sum(axis=0)
         return self._checked(vm, options, losses)
 
-    def _shortlist(self, columns: Ints) -> Ints:
-        """Each VM sees another part of them, so a good host is not passed over for long."""
+    def _between(self, vm: Vm, filling: float, steady: float) -> float:
+        ease = self._ease if vm.lifetime is None else max(self._ease, _EASE_WITH_A_LIFETIME)
+        return filling + (steady - filling) * ease
+
+    def _shortlist(self, table: FleetTable, hosts: Mask, salt: Ints) -> Ints:
+        """Unlike hosts. Each VM sees another part of them, so none is passed over for long."""
+        step = int(np.count_nonzero(hosts)) // _COMPARED_HOSTS + 1
+        first = self._arrivals % step
+        columns = hosts[first::step].nonzero()[0] * step + first
+        columns = unlike(table, columns if len(columns) else hosts.nonzero()[0], salt)
         if len(columns) > _SCORED_HOSTS:
             start = self._arrivals * 0.6180339887498949 % 1
             places = (np.arange(_SCORED_HOSTS) + start) * (len(columns) / _SCORED_HOSTS)
@@ -237,9 +248,13 @@ class Steward:
     def _review(self) -> None:
         arrivals, live = self._arrivals - self._last_review, len(self._ledger.live) + 1
         self._last_review = self._arrivals
-        self._growth = max(1 - self._went / self._came, 0.0) if self._came else 1.0
+        growth = max(1 - self._went / self._came, 0.0) if self._came else 1.0
+        # Room that is lost comes back as VMs end. Stated costs count in a fleet that is near empty.
+        self._ease = max(1 - growth / _FILLING, 0.0)
+        if not np.isnan((table := self._ledger.table()).cost[table.present]).all():
+            self._ease = max(self._ease, 1 - self._ledger.use() / _NEAR_EMPTY)
         fading = 1 / (1 + arrivals / (_PEAK_TURNOVERS * live))
-        review = Review(self._ledger, self._mix, self._scarcity, self._growth, fading)
+        review = Review(self._ledger, self._mix, self._scarcity, growth, fading)
         self._scarcity, self._valuation = review.scarcity(), None
         recent = 1 / (1 + arrivals / max(live, _REVIEW_ARRIVALS))
         self._came, self._went = recent * self._came, recent * self._went
@@ -249,12 +264,12 @@ class Steward:
             "mix": self._mix.dump_state(),
             "scarcity": tuple(self._scarcity),
             "arrivals": [self._arrivals, self._last_review],
-            "flow": [self._came, self._went, self._growth],
+            "flow": [self._came, self._went, self._ease],
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._mix.load_state(state["mix"])
         self._arrivals, self._last_review = state["arrivals"]
-        self._came, self._went, self._growth = state["flow"]
+        self._came, self._went, self._ease = state["flow"]
         if state["scarcity"] != self._scarcity:
             self._scarcity, self._valuation = Scarcity(*state["scarcity"]), None

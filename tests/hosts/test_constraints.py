@@ -1,0 +1,137 @@
+"""Devices, labels, the rules of groups, overcommit and quantities, under every policy."""
+
+import pytest
+
+from moorage.events.quantities import parse_quantity
+from moorage.solvers.hosts import SOLVERS
+from tests.hosts.logs import elastic, event, fleet, host, host_of, vm
+from tests.support.contract import started
+from tests.support.events import outcome
+
+every_policy = pytest.mark.parametrize("policy", SOLVERS.policies)
+
+
+def with_devices(name, count, **each):
+    return event("vm", id=name, devices={"gpu": {"count": count, "each": each}})
+
+
+def gpu_host(name, *shares):
+    return {"id": name, "devices": {"gpu": [{"share": share} for share in shares]}}
+
+
+def zoned(**zones):
+    return [host(name, {"zone": zone}, cpu=8) for name, zone in zones.items()]
+
+
+@every_policy
+def test_shares_that_fit_in_total_must_also_fit_on_a_card(policy):
+    engine = started(fleet(gpu_host("a", 1, 1), policy=policy))
+    cards = [engine.submit(with_devices(n, 1, share=0.6)).placement["devices"] for n in "xy"]
+    assert sorted(each["gpu"] for each in cards) == [[0], [1]]
+    why = engine.submit(with_devices("z", 1, share=0.6)).reason
+    assert (why.code, why.details["resource"], why.details["shortfall"]) == (
+        "capacity",
+        "gpu.share",
+        0.2,
+    )
+    assert engine.submit(with_devices("z", 2, share=0.4)).placement["devices"] == {"gpu": [0, 1]}
+
+
+@every_policy
+def test_an_elastic_pool_opens_a_host_when_no_card_has_room(policy):
+    pool = event("pool", kind="hosts", policy=policy, devices=gpu_host("", 1, 1)["devices"])
+    engine = started(pool)
+    hosts = [host_of(engine, with_devices(number, 1, share=0.6)) for number in range(3)]
+    assert len(set(hosts)) > 1
+
+
+def test_a_pin_may_name_its_devices_or_leave_them_open():
+    engine = started(fleet(gpu_host("a", 1, 1)))
+    pinned = with_devices("x", 1, share=1) | {"pin": {"host": "a", "devices": {"gpu": [2]}}}
+    assert outcome(engine.submit(pinned)) == "bad_placement"
+    pinned["pin"]["devices"]["gpu"] = [0]
+    assert engine.submit(pinned).placement["devices"] == {"gpu": [0]}
+    assert outcome(engine.submit(pinned | {"id": "y"})) == "capacity"
+    assert engine.submit(pinned | {"id": "y", "pin": {"host": "a"}}).placement["devices"] == {
+        "gpu": [1]
+    }
+
+
+def test_a_host_that_loses_a_card_in_use_is_overloaded():
+    engine = started(fleet(gpu_host("a", 1, 1)), with_devices("x", 2, share=0.1))
+    assert engine.submit(event("update", hosts=[gpu_host("a", 1)])).overloaded == ["a"]
+    shrunk = engine.submit(event("resize", id="x", devices={"gpu": {"count": 1}}))
+    assert (shrunk.placement["devices"], engine.status("p").overloaded) == ({"gpu": [0]}, 0)
+
+
+def test_overcommit_reaches_devices_only_where_the_host_has_none_of_its_own():
+    numa = {"id": "numa", "devices": {"gpu": [{"memory": 10}]}}
+    engine = started(fleet(numa, numa | host("own", memory=10)) | {"overcommit": {"memory": 2}})
+    assert host_of(engine, with_devices("x", 1, memory=20)) == "numa"
+    assert outcome(engine.submit(with_devices("y", 1, memory=20))) == "capacity"
+    assert host_of(engine, vm("z", {"memory": 20})) == "own"
+
+
+@pytest.mark.parametrize(
+    ("text", "amount"),
+    [("500m", 0.5), ("16Gi", 2**34), ("1.5k", 1500), ("12e2", 1200), ("1E", 1e18), (".5", 0.5)],
+)
+def test_a_quantity_is_read_as_kubernetes_reads_it(text, amount):
+    assert parse_quantity(text) == amount
+
+
+def test_quantities_add_up_exactly_and_none_of_an_unknown_resource_is_no_error():
+    engine = started(elastic(cpu="3920m"), vm(1, {"cpu": "3500m", "example.com/gpu": 0}))
+    assert [host_of(engine, vm(n, cpu)) for n, cpu in ((2, "420m"), (3, "1m"))] == ["h0", "h1"]
+    assert "such as '500m'" in engine.submit(vm(4, "16 GB")).reason.message
+
+
+@every_policy
+def test_any_of_a_list_of_values_will_do(policy):
+    engine = started(fleet(*zoned(a="x", b="y", c="z"), policy=policy))
+    assert {host_of(engine, vm(n, 8, labels={"zone": ["y", "z"]})) for n in (1, 2)} == {"b", "c"}
+
+
+@every_policy
+@pytest.mark.parametrize(
+    ("rule", "later", "hosts"),
+    [
+        ({"max_per": {"zone": 1}}, {}, ["c"]),
+        ({"same": ["zone"]}, {}, ["b"]),
+        ({"apart": ["zone"], "partition": 1}, {"partition": 2}, ["c"]),
+    ],
+)
+def test_a_rule_binds_the_members_that_come_later(policy, rule, later, hosts):
+    first = vm(0, 8, group="g", pin={"host": "a"}, **rule)
+    engine = started(fleet(*zoned(a="x", b="x", c="y"), policy=policy), first)
+    assert [host_of(engine, vm(1, 8, group="g", **later))] == hosts
+    assert outcome(engine.submit(vm(2, 8, group="g", **later))) == "group_rule"
+    engine.submit(event("release", id=0))
+    assert outcome(engine.submit(vm(2, 8, group="g", **later))) == "placed"
+
+
+@every_policy
+def test_spread_takes_the_emptiest_zone_and_rejects_nothing(policy):
+    engine = started(fleet(*zoned(a="x", b="x", c="y"), policy=policy))
+    hosts = [host_of(engine, vm(n, 2, group="g", spread=["zone"])) for n in range(12)]
+    assert [hosts[:n].count("c") for n in (2, 4, 6, 8)] == [1, 2, 3, 4]
+
+
+def test_the_rule_of_any_item_binds_its_whole_batch():
+    items = [vm(1, 2, group="g"), vm(2, 2, group="g"), vm(3, 1, group="g", max_per={"zone": 1})]
+    engine = started(fleet(*zoned(a="x", b="y", c="z"), policy="first-fit"))
+    answers = engine.submit(event("batch", id="b", items=items)).items
+    assert {answer.placement["host"] for answer in answers} == {"a", "b", "c"}
+
+
+def test_a_rejection_names_a_host_that_could_help_and_counts_the_rest():
+    hosts = [
+        host(name, {"ssd": "yes"}, cpu=cpu)
+        for name, cpu in (("small", 8), ("off", 11), ("large", 16))
+    ]
+    held = vm(1, 12, pin={"host": "large"}), vm(2, 2, pin={"host": "off"})
+    engine = started(fleet(*hosts, host("plain", cpu=64)), *held, event("drain", target="off"))
+    why = engine.submit(vm(3, 10, labels={"ssd": "yes"})).reason
+    assert (why.code, why.details["at"]) == ("capacity", "large")
+    assert why.details["hosts_blocked"] == {"labels": 1, "capacity": 3}
+    assert "even when empty" in engine.submit(vm(4, 17, labels={"ssd": "yes"})).reason.message
