@@ -4,8 +4,9 @@ Run as `python -m benchmarks.power_scaling`. The target for `auto` is a ratio of
 """
 
 import time
+from random import Random
 
-from benchmarks.power_mixes import overfull
+from benchmarks.quality.power import overfull
 from moorage import Engine
 from moorage.solvers.power import SOLVERS
 
@@ -15,7 +16,7 @@ SMALL, LARGE = 240, 2400
 def decision_us(policy: str, devices: int, pools: int) -> float:
     spent_s = decisions = 0
     for seed in range(pools):
-        declaration, *demands = overfull(devices, 1200, "narrow", seed)
+        declaration, *demands = overfull(Random(seed), devices, 1200, ("narrow",))
         engine = Engine(force_policy=policy)
         engine.submit(declaration)
         start_s = time.process_time()

@@ -8,17 +8,22 @@ import time
 from itertools import product
 from random import Random
 
-from benchmarks.servers_quality import COLUMNS, SIZES, place
+from benchmarks.quality.servers import apps as app_log
+from moorage import Engine
 
 SMALL, LARGE = 1_000, 10_000
+# A policy, and whether it is given one batch.
+COLUMNS = [("first-fit", False), ("auto", False), ("robust-first-fit", True), ("auto", True)]
 
 
-def measure(policy: str, capacity: float, apps: int, batch: bool) -> tuple[float, str]:
+def measure(policy: str, capacity: int, apps: int, batch: bool) -> tuple[float, str]:
     """Microseconds for each app, and the servers used beside their bound."""
-    rng = Random(apps)
-    sizes = [SIZES["normal"](rng) for _ in range(apps)]
+    events = list(app_log(Random(apps), "normal", capacity, apps, batch))
+    engine = Engine(force_policy=policy)
     start_s = time.process_time()
-    status = place(policy, capacity, sizes, batch=batch).status("p")
+    for event in events:
+        engine.submit(event)
+    status = engine.status("p")
     return 1e6 * (time.process_time() - start_s) / apps, f"{status.value}/{status.bound}"
 
 

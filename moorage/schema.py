@@ -120,6 +120,7 @@ def decision_schema() -> Schema:
             "id": {"type": "string"},
             "status": {"enum": list(get_args(Status))},
             "target": {"type": "string"},
+            "guarded": {"const": True},
             "placement": placement,
             "from": placement,
             "released": {"const": True},

@@ -13,9 +13,10 @@ from moorage.replay.wording import counted
 @click.command()
 @click.argument("log")
 @click.argument("decisions")
+@click.option("--strict", is_flag=True, help="Exit with 1 on a warning too.")
 @options.as_json
 @options.encoding
-def audit(log: str, decisions: str, as_json: bool, encoding: str | None) -> None:
+def audit(log: str, decisions: str, strict: bool, as_json: bool, encoding: str | None) -> None:
     """Re-check every constraint from the two logs alone.
 
     Each event in LOG must have one decision in DECISIONS, in order within its pool. No placement
@@ -40,5 +41,5 @@ def audit(log: str, decisions: str, as_json: bool, encoding: str | None) -> None
         sizes = f"{counted(result.events, 'event')} and {counted(result.decisions, 'decision')}"
         unchecked = any(fault.pool is not None for fault in result.faults)
         click.echo(f"{sizes}: {found}{'; a pool is checked up to its first' if unchecked else ''}")
-    if result.faults:
+    if result.faults or (strict and result.warnings):
         raise click.exceptions.Exit(Exit.FOUND_FAULT)

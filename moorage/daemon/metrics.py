@@ -75,6 +75,7 @@ class Metrics(Collector):
         self.reasons = counter("reasons", "Rejected and invalid decisions.", "status", "reason")
         self.warnings = counter("warnings", "Decisions that carry a warning.", "reason")
         self.fallbacks = counter("fallbacks", "Placements found after a policy gave up.", "type")
+        self.guarded = counter("guarded", "Placements in which auto's guard decided.", "type")
         self.commits = counter("commits", "Groups of decisions committed.")
         self.interruptions = counter("interruptions", "Errors that made a shard start over.")
         self.faults = counter("faults", "Faults in Moorage's own code that were worked around.")
@@ -96,6 +97,7 @@ class Metrics(Collector):
         self.decisions.labels(_UNKNOWN_TYPE, "invalid")
         for event_type in sorted(_PLACING_TYPES):
             self.fallbacks.labels(event_type)
+            self.guarded.labels(event_type)
         for status, codes in (("rejected", Rejected), ("invalid", Invalid)):
             for code in codes:
                 self.reasons.labels(status, code)
@@ -200,7 +202,13 @@ class ShardMetrics:
                 metrics.latency.observe(max(0.0, now_s - entry.timestamp_ms / 1000))
         answers = list(committed)
         for decision in committed:
-            if decision.items or decision.reason or decision.warning or decision.type == "delete":
+            if (
+                decision.items
+                or decision.reason
+                or decision.warning
+                or decision.guarded
+                or decision.type == "delete"
+            ):
                 answers += decision.items or ()
                 self._count_unusual(decision)
         outcomes = Tally((d.type, d.status, d.reason and d.reason.code, d.policy) for d in answers)
@@ -214,6 +222,8 @@ class ShardMetrics:
 
     def _count_unusual(self, decision: Decision) -> None:
         for answer in (decision, *(decision.items or ())):
+            if answer.guarded and answer.status == "placed":
+                self._metrics.guarded.labels(answer.type).inc()
             if answer.warning:
                 self._metrics.warnings.labels(answer.warning.code).inc()
             if answer.status == "rejected" and answer.reason:

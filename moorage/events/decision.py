@@ -36,6 +36,7 @@ class Decision:
     released: bool = False
     overloaded: Sequence[str] | None = None
     warning: Reason | None = None
+    guarded: bool = False
 
     def to_dict(self) -> dict[str, Any]:  # noqa: C901
         """The published form, without the fields that do not apply."""
@@ -55,6 +56,8 @@ class Decision:
             fields["released"] = True
         if self.policy is not None:
             fields["policy"] = self.policy
+        if self.guarded:
+            fields["guarded"] = True
         if self.reason is not None:
             fields["reason"] = self.reason.to_dict()
         if self.overloaded is not None:
@@ -89,6 +92,7 @@ class Decision:
             get("released", False),
             get("overloaded"),
             Reason.from_dict(fields["warning"]) if "warning" in fields else None,
+            get("guarded", False),
         )
 
     @classmethod

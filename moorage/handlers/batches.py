@@ -104,7 +104,7 @@ def _place_whole(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str,
     left_out = next((each for each in arrivals if answers[each.id].reason), None)
     if left_out is None or not pool.transaction.within_quotas(arrivals):
         return answers
-    return answers | search_for_gang(pool, arrivals, left_out, now_s)
+    return answers | search_for_gang(pool, arrivals, left_out, now_s, Place)
 
 
 def _withdraw_unless_whole(

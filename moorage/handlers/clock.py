@@ -56,16 +56,18 @@ class Clock:
         gap_s = now_s - self._ledger.now_s
         self._ledger.advance(now_s)
         self._advances += 1
-        if gap_s > self._longest_gap_s or self._latest or self._advances == _SETTLING_ADVANCES:
+        if gap_s > self._longest_gap_s or self._latest:
             self._longest_gap_s = max(self._longest_gap_s, gap_s)
             self._settle()
 
     def see(self, time_s: float) -> Leap | None:
         """Take in a time that is not calm. Returns the leap, if the clock made one."""
         ledger, stray, leap = self._ledger, self._is_stray(time_s), self._borne_out(time_s)
+        # What came before the first time, or at a lone 0 before dates, did not come in 1970.
         if not self._started and self._is_far(time_s):
-            # What was placed before the first time was placed then, not in 1970.
             leap = Leap(0.0, time_s, [0.0] * len(ledger.rates()), 0, 0)
+        elif leap and not self._advances and leap.from_s < limits.CALENDAR_FROM_S <= leap.to_s:
+            leap = leap._replace(rates=[0.0] * len(leap.rates), first_number=0)
         if leap is not None:
             leap = self._leap(leap)
         self._started, self._doubted = True, None
@@ -73,6 +75,9 @@ class Clock:
             rates = list(ledger.rates())
             self._doubted = Leap(ledger.now_s, time_s, rates, ledger.next_number, self._advances)
         elif time_s > ledger.now_s:
+            if self._advances and time_s - ledger.now_s > self._usual_s():  # believed, for now
+                since = list(ledger.rates()), ledger.next_number, self._advances
+                self._latest = Leap(ledger.now_s, time_s, *since)
             self.advance(time_s)
         self._settle()
         return leap
@@ -81,6 +86,9 @@ class Clock:
         """The longest gap that is believed at once; or that would be, after this leap."""
         if self._advances < _SETTLING_ADVANCES:
             return _MOST_TOLERANCE_S
+        return self._usual_s(leap)
+
+    def _usual_s(self, leap: Leap | None = None) -> float:
         usual_s = _GAP_FACTOR * max(self._longest_gap_s, _gap_s(leap))
         return min(max(usual_s, _LEAST_TOLERANCE_S), _MOST_TOLERANCE_S)
 
@@ -126,7 +134,7 @@ class Clock:
         if self._latest and self._advances >= self._latest.advances + _SETTLING_ADVANCES:
             self._latest = None
         calm = self._started and self._doubted is None
-        self.calm_s = min(self._tolerance_s(), self._lateness_s()) if calm else -1.0
+        self.calm_s = min(self._usual_s(), self._lateness_s()) if calm else -1.0
 
     def dump_state(self) -> dict[str, Any]:
         return {

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self, cast
 
 from moorage.events import limits
-from moorage.events.base import Event, KindSpecific, Placement
+from moorage.events.base import Arrival, Event, KindSpecific, Placement
+from moorage.events.control import Release
 from moorage.events.decision import Decision
 from moorage.events.parsing import Record, parse_event, peek
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason
@@ -14,7 +15,7 @@ from moorage.handlers.pool import Pool, PoolStatus
 from moorage.handlers.registry import AUTO, Registry, RegistryEvent
 from moorage.handlers.repeats import check_key
 from moorage.handlers.routes import ROUTES, Route
-from moorage.state.changes import Advance, Change, RememberKey, SeeTime
+from moorage.state.changes import Advance, Change, RememberKey, RememberRepeat, SeeTime
 from moorage.state.errors import UNCOVERABLE, RecoveryError
 from moorage.state.ledger import copy_placement
 from moorage.state.snapshot import Image, decode_snapshot, encode_snapshot
@@ -197,6 +198,8 @@ def _changes(
         changes = route.changes(pool, event, decision)
         if tick is not None:
             changes.insert(0, tick)
+    elif isinstance(event, Arrival | Release) and event.key is None and not decision.released:
+        changes = [RememberRepeat(event.id, event.explicit_time, isinstance(event, Release))]
     if event.key is not None and _is_final(event, decision):
         changes.append(RememberKey(event))
     return changes

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from moorage.events.base import Arrival, Placement
 from moorage.events.decision import Decision
+from moorage.events.reasons import Reason
 from moorage.handlers.allocations import blameless, reallocated
-from moorage.handlers.placing import choose_placement, place_jointly
+from moorage.handlers.gangs import search_for_gang
+from moorage.handlers.placing import MakeChange, choose_placement, place_jointly
 from moorage.handlers.pool import Pool
 from moorage.state.changes import Change, Free, Lift, Reallocate
 from moorage.state.ledger import AnyAllocation, copy_placement
@@ -26,7 +28,9 @@ def evacuate(pool: Pool, target: str, now_s: float, *, part_stays: bool) -> list
         requests = sorted(map(ledger.request, held.values()), key=ledger.size, reverse=True)
         transaction.commit(map(Lift, held))
         ledger.foresee(requests)
-        answers = place_jointly(pool, requests, now_s, move)
+        with transaction.trial(now_s):
+            answers = place_jointly(pool, requests, now_s, move)
+        answers |= _all_that_can_go(pool, requests, answers, now_s, move)
     if part_stays and any(answer.placement is None for answer in answers.values()):
         with transaction.trial(now_s, set_aside=[target]):
             answers = _around_leftovers(pool, requests, answers, now_s)
@@ -35,6 +39,23 @@ def evacuate(pool: Pool, target: str, now_s: float, *, part_stays: bool) -> list
         if answer.placement is None and not part_stays:
             answer.previous, answer.released = copy_placement(before.placement), True
     return [answers[arrival_id] for arrival_id in held]
+
+
+def _all_that_can_go(
+    pool: Pool,
+    requests: Sequence[Arrival],
+    answers: dict[str, Decision],
+    now_s: float,
+    move: MakeChange,
+) -> dict[str, Decision]:
+    """Places for every one that would fit by itself, if the first attempt missed some."""
+    left_out = (each for each in requests if answers[each.id].placement is None)
+    found = {each.id: pool.ledger.find(each) for each in left_out}
+    stuck = {name: why for name, why in found.items() if isinstance(why, Reason)}
+    movable = [each for each in requests if each.id not in stuck]
+    missed = next((each for each in movable if each.id in found), None)
+    better = search_for_gang(pool, movable, missed, now_s, move) if missed else {}
+    return {} if any(answer.placement is None for answer in better.values()) else better
 
 
 def _around_leftovers(

@@ -1,4 +1,4 @@
-"""An atomic batch that fits is placed, though the policy's own plan left part of it out."""
+"""An atomic batch or an evacuation that fits is placed, though the policy left part of it out."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,8 @@ from moorage.events.base import Arrival
 from moorage.events.decision import FALLBACK, Decision
 from moorage.events.reasons import Reason, Rejected, reason
 from moorage.handlers.answers import placed, refused
-from moorage.handlers.placing import choose_placement
+from moorage.handlers.placing import MakeChange, choose_placement
 from moorage.handlers.pool import Pool
-from moorage.state.changes import Place
 
 _UNSETTLED = reason(
     Rejected.WORK_LIMIT,
@@ -17,18 +16,19 @@ _UNSETTLED = reason(
 
 
 def search_for_gang(
-    pool: Pool, arrivals: Sequence[Arrival], left_out: Arrival, now_s: float
+    pool: Pool, arrivals: Sequence[Arrival], left_out: Arrival, now_s: float, change: MakeChange
 ) -> dict[str, Decision]:
-    """Answers that replace those of the first attempt, which stand if the batch cannot fit.
+    """Answers that replace those of the first attempt, which stand if they cannot all fit.
 
-    It is asked in a trial in which the batch's pins are placed, and nothing else of it.
+    It is asked in a trial in which none of them is placed.
     """
     ledger, place_gang = pool.ledger, pool.kind.solvers.place_gang
     if place_gang is None or isinstance(ledger.find(left_out), Reason):
         return {}
     if any(map(pool.runner.policy.withholds, arrivals)):
         return {}
-    if answers := _hardest_first(pool, arrivals, left_out, now_s):
+    hardest_first = sorted(arrivals, key=lambda each: (each is not left_out, -ledger.size(each)))
+    if answers := _in_turn(pool, hardest_first, now_s, change):
         return answers
     for arrival in arrivals:
         if isinstance(why := ledger.find(arrival), Reason):
@@ -36,22 +36,23 @@ def search_for_gang(
     gang = place_gang(ledger, arrivals)
     if gang.placements is None:
         return {} if gang.is_settled else {left_out.id: refused(left_out, _UNSETTLED)}
-    for arrival, placement in zip(arrivals, gang.placements, strict=True):
-        if refusal := ledger.check(arrival, placement):
-            raise AssertionError(f"the search found {placement}, and {refusal.message}")
-        pool.transaction.apply(Place(arrival, placement))
-        answers[arrival.id] = placed(arrival, placement, FALLBACK)
+    with pool.transaction.trial(now_s):
+        for arrival, placement in zip(arrivals, gang.placements, strict=True):
+            if refusal := ledger.check(arrival, placement):
+                raise AssertionError(f"the search found {placement}, and {refusal.message}")
+            pool.transaction.apply(change(arrival, placement))
+            answers[arrival.id] = placed(arrival, placement, FALLBACK)
     return answers
 
 
-def _hardest_first(
-    pool: Pool, arrivals: Sequence[Arrival], left_out: Arrival, now_s: float
+def _in_turn(
+    pool: Pool, arrivals: Sequence[Arrival], now_s: float, change: MakeChange
 ) -> dict[str, Decision]:
-    answers, size = {}, pool.ledger.size
+    answers = {}
     with pool.transaction.trial(now_s):
-        for arrival in sorted(arrivals, key=lambda each: (each is not left_out, -size(each))):
+        for arrival in arrivals:
             answer = answers[arrival.id] = choose_placement(pool, arrival, now_s)
             if answer.placement is None:
                 return {}
-            pool.transaction.apply(Place(arrival, answer.placement))
+            pool.transaction.apply(change(arrival, answer.placement))
     return answers

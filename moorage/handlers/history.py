@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from moorage.events import limits
+from moorage.events.base import Event
 from moorage.events.control import Extend
 from moorage.events.parsing import dump_event
 from moorage.state.ledger import AnyAllocation
@@ -41,8 +42,12 @@ class KeyUse(NamedTuple):
     """The event that used a key. `number` is its allocation's, or follows those of a batch."""
 
     type: str
-    id: str | None
+    subject: str | None
     number: int | None
+
+
+def subject_of(event: Event) -> str | None:
+    return getattr(event, "id", None) or getattr(event, "target", None)
 
 
 class PastBatch(NamedTuple):
@@ -58,6 +63,8 @@ class History:
         self._earlier: dict[tuple[str, float], list[Ended]] = {}
         self.keys: Latest[str, KeyUse] = Latest()
         self.batches: Latest[str, PastBatch] = Latest()
+        # Duplicates by id, time and whether of a release. An arrival's has its life's number.
+        self.repeats: Latest[tuple[str, float, bool], int | None] = Latest()
         self._extensions: Latest[str, None] = Latest()  # digests
 
     def note_release(self, allocation: AnyAllocation, time_s: float | None) -> None:
@@ -104,6 +111,7 @@ class History:
             "release_times": [life.time_s for life in self.ended.values()],
             "keys": [(key, *use) for key, use in self.keys.items()],
             "batches": [(name, *batch) for name, batch in self.batches.items()],
+            "repeats": [(*moment, number) for moment, number in self.repeats.items()],
             "extensions": list(self._extensions),
         }
 
@@ -112,6 +120,7 @@ class History:
             self.note_release(allocation, time_s)
         self.keys.update((key, KeyUse(*use)) for key, *use in state["keys"])
         self.batches.update((name, PastBatch(*batch)) for name, *batch in state["batches"])
+        self.repeats.update(((a, b, c), number) for a, b, c, number in state["repeats"])
         self._extensions.update(dict.fromkeys(state["extensions"]))
 
 

@@ -9,12 +9,16 @@ from moorage.handlers.answers import listed, placed, refused
 from moorage.handlers.pool import Pool
 from moorage.state.changes import Change, Place
 
+MakeChange = Callable[[Arrival, Placement], Change]
+
 
 def choose_placement(pool: Pool, arrival: Arrival, now_s: float) -> Decision:
     """Take the policy's choice, else any place: a rejection means that nothing fits."""
-    placement = pool.runner.choose(arrival, now_s)
-    if placement is not None:
-        return placed(arrival, placement, pool.runner.name)
+    runner = pool.runner
+    if (placement := runner.choose(arrival, now_s)) is not None:
+        decision = placed(arrival, placement, runner.name)
+        decision.guarded = runner.policy.guarded
+        return decision
     found = pool.ledger.find(arrival)
     if isinstance(found, Reason):
         return refused(arrival, found)
@@ -43,7 +47,7 @@ def place_jointly(
     pool: Pool,
     arrivals: Sequence[Arrival],
     now_s: float,
-    change: Callable[[Arrival, Placement], Change],
+    change: MakeChange,
     admit: Callable[[Arrival], Reason | None] = lambda arrival: None,
 ) -> dict[str, Decision]:
     """The policy's joint plan, then one by one whatever is left. It changes the pool's trial."""

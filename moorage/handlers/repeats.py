@@ -6,6 +6,7 @@ from moorage.events.decision import Decision
 from moorage.events.reasons import Invalid, InvalidEvent, Rejected, Warned, reason
 from moorage.events.union import Batch
 from moorage.handlers.answers import answer, refused
+from moorage.handlers.history import subject_of
 from moorage.handlers.pool import Pool
 from moorage.state.ledger import AnyAllocation, copy_placement
 
@@ -29,6 +30,10 @@ def check_duplicate(pool: Pool, arrival: Arrival, *, keyed: bool) -> Decision | 
             first = ended.original or ended.arrival
             if first.explicit_time == time_s and first == arrival:
                 return _duplicate(arrival, ended, released=True)
+        number = None if time_s is None else pool.history.repeats.get((arrival.id, time_s, False))
+        life = None if number is None else pool.history.ended.get(number)
+        if life is not None and arrival in (life.allocation.arrival, life.allocation.original):
+            return _duplicate(arrival, life.allocation, released=True)
     if live is not None and not is_live:
         message = f"id: {arrival.id!r} is already placed, with other content"
         raise InvalidEvent(Invalid.CONFLICT, message, field="id")
@@ -38,6 +43,8 @@ def check_duplicate(pool: Pool, arrival: Arrival, *, keyed: bool) -> Decision | 
 def repeats_release(pool: Pool, release: Release) -> bool:
     """Whether it is known to have ended an earlier life of its id."""
     time_s = release.explicit_time if release.key is None else None
+    if (release.id, time_s, True) in pool.history.repeats:
+        return True
     return any(life.time_s == time_s for life in pool.history.lives_at(release.id, time_s))
 
 
@@ -46,18 +53,21 @@ def check_key(pool: Pool, event: Event) -> Decision | None:
     use = None if event.key is None else pool.history.keys.get(event.key)
     if use is None:
         return None
-    if (use.type, use.id) != (event.type, getattr(event, "id", None)):
-        decision, first = answer(event, "duplicate"), use.type + (f" {use.id!r}" if use.id else "")
+    if (use.type, use.subject) != (event.type, subject_of(event)):
+        decision, first = (
+            answer(event, "duplicate"),
+            use.type + (f" {use.subject!r}" if use.subject else ""),
+        )
         message = f"key: {event.key!r} was used by another event, {first}, so this one did nothing"
         decision.warning = reason(Warned.KEY_REUSED, message)
         return decision
-    if use.id is None or use.number is None:
+    if use.subject is None or use.number is None:
         return answer(event, "duplicate")
     if isinstance(event, Batch):
         decision = answer(event, "duplicate")
         decision.items = [_repeated_item(pool, item, use.number) for item in event.items]
         return decision
-    live, ended = pool.ledger.live.get(use.id), pool.history.ended.get(use.number)
+    live, ended = pool.ledger.live.get(use.subject), pool.history.ended.get(use.number)
     if live is not None and live.number == use.number:
         return _duplicate(event, live, released=False)
     return _duplicate(event, ended.allocation if ended else None, released=True)

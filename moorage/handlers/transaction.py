@@ -12,7 +12,7 @@ from moorage.events.control import Move, Resize
 from moorage.events.reasons import Invalid, Reason
 from moorage.events.union import Batch
 from moorage.handlers.clock import Clock
-from moorage.handlers.history import History, KeyUse, PastBatch
+from moorage.handlers.history import History, KeyUse, PastBatch, subject_of
 from moorage.handlers.policy_runner import PolicyRunner
 from moorage.state.changes import (
     AddParts,
@@ -27,6 +27,7 @@ from moorage.state.changes import (
     Reject,
     RememberBatch,
     RememberKey,
+    RememberRepeat,
     RemovePart,
     SeeTime,
     SetDrained,
@@ -108,6 +109,8 @@ class Transaction:
                 numbers = [ledger.next_number - change.placed, ledger.next_number]
                 past = PastBatch(change.digest, numbers)
                 self._history.batches.note(change.id, past, limits.REMEMBERED_BATCHES)
+            case RememberRepeat():
+                self._remember_repeat(change)
             case SeeTime():
                 self._see_time(change.time_s)
             case _:
@@ -128,7 +131,15 @@ class Transaction:
         number = self._ledger.next_number if isinstance(event, Batch) else None
         if isinstance(event, Arrival | Resize | Move):
             number = self._ledger.live[event.id].number
-        self._history.note_key(event.key, KeyUse(event.type, getattr(event, "id", None), number))
+        self._history.note_key(event.key, KeyUse(event.type, subject_of(event), number))
+
+    def _remember_repeat(self, repeat: RememberRepeat) -> None:
+        if repeat.time_s is None:
+            return
+        live = None if repeat.is_release else self._ledger.live.get(repeat.id)
+        if repeat.is_release or (live and live.arrival.explicit_time != repeat.time_s):
+            moment = repeat.id, repeat.time_s, repeat.is_release
+            self._history.repeats.note(moment, live and live.number, limits.REMEMBERED_RELEASES)
 
     def _renew_key(self, key: str, ended: AnyAllocation) -> None:
         """However long it lived, a resend that comes just after its release is still known."""

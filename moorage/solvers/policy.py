@@ -29,6 +29,7 @@ class Policy(ABC, Generic[L, A, P]):
     """
 
     Settings: ClassVar[type[PolicySettings]] = PolicySettings
+    guarded = False  # whether a guard overruled the heuristic in the latest `choose`
 
     def __init__(self, ledger: L, settings: Any) -> None:
         self.ledger = ledger

@@ -74,6 +74,15 @@ class RememberKey:
 
 
 @dataclass(slots=True)
+class RememberRepeat:
+    """An arrival or release that was a duplicate, though it gave a time of its own."""
+
+    id: str
+    time_s: float | None
+    is_release: bool
+
+
+@dataclass(slots=True)
 class SetDrained:
     target: str
     drained: bool
@@ -136,5 +145,6 @@ Change = (
     | SetObserved
     | RememberBatch
     | RememberKey
+    | RememberRepeat
     | PoolChange
 )

@@ -139,6 +139,7 @@ def _read_pool_of_format_1(lines: Iterator[bytes]) -> PoolImage:
         "release_times": [None] * len(pool.released),
         "batches": [[name, digest, None] for name, digest in pool.facts["batches"]],
         "keys": [],
+        "repeats": [],
         "extensions": [],
     }
     clock = {"started": pool.facts["time"] > 0}

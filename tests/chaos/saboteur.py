@@ -24,6 +24,7 @@ from moorage.daemon.embedded.shard_log import EmbeddedLog
 from moorage.daemon.kafka.snapshots import SnapshotTopic
 from moorage.daemon.view import View
 from moorage.handlers.pool import Pool
+from moorage.state.ledger import Ledger
 
 COMMAND = [sys.executable, "-m", "tests.chaos.saboteur"]
 TRANSACTION = ["begin_transaction", "send", "flush", "commit_transaction"]
@@ -93,7 +94,7 @@ if __name__ == "__main__":
         (SnapshotTopic, "load"),
         (Engine, "restore"),
         (Engine, "apply"),
-        (Pool, "place"),
+        (Ledger, "place"),
         (Pool, "status"),
         (View, "show"),
         (EmbeddedLog, "commit"),

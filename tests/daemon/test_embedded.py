@@ -82,7 +82,7 @@ def test_a_second_daemon_is_kept_off_the_directory(embedded):
 @pytest.mark.parametrize(
     ("statements", "cause"),
     [
-        (["PRAGMA user_version = 2"], "has format 2"),
+        (["PRAGMA user_version = 99"], "has format 99"),
         (["PRAGMA application_id = 7"], "not a Moorage log"),
         (["DELETE FROM snapshots", "DELETE FROM log WHERE offset = 1"], "has lost rows 1 to 1"),
         (["DELETE FROM snapshots", "UPDATE log SET decision = 'x'"], "is not a decision"),

@@ -86,9 +86,9 @@ def test_a_lost_layout_is_not_guessed(kafka, broker, prefix):
 def test_snapshots_of_a_later_release_are_refused(kafka, broker, prefix):
     kafka.start().stop()
     with closing(KafkaProducer(bootstrap_servers=broker.address)) as producer:
-        producer.send(f"{prefix}.snapshots", b"?", key=b'{"format": 2}').get(30)
+        producer.send(f"{prefix}.snapshots", b"?", key=b'{"format": 99}').get(30)
 
-    assert "has format 2" in kafka.failure()
+    assert "has format 99" in kafka.failure()
 
 
 def test_an_events_topic_made_anew_is_not_taken_for_the_old_one(kafka, broker, prefix):

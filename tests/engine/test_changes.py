@@ -198,3 +198,25 @@ def test_a_pool_is_deleted_only_when_empty_or_by_force():
     assert list(map(outcome, play(fleet(a=4), *steps)[2:])) == [
         *("in_use", "applied", "unknown_pool", "applied")
     ]
+
+
+def test_an_evacuation_finds_the_one_way_in_which_everything_fits():
+    held = [vm(number, size, "x") for number, size in enumerate((4, 2, 3, 2))]
+    for policy in ("auto", "first-fit", "best-fit"):
+        lose = event("remove", target="x", evacuate=True)
+        *_, lost = check_contract([fleet(x=11, b=5, a=6), *held, lose], policy)
+        assert {item.status for item in lost.items} == {"placed"}
+
+
+def test_an_event_that_was_once_a_duplicate_stays_one():
+    def release(time):
+        return event("release", id="y", time=time)
+
+    life = vm("y", 1, time=10), vm("y", 1, time=11), release(12), release(13)
+    decisions = play(fleet(a=8), *life, vm("y", 1, time=14), *life)
+    assert [decision.status for decision in decisions[-5:]] == ["placed", *["duplicate"] * 4]
+
+
+def test_a_key_that_was_used_for_another_target_is_warned_of():
+    drains = (event("drain", target=name, key="k") for name in "ab")
+    assert play(fleet(a=1, b=1), *drains)[-1].warning.code == "key_reused"

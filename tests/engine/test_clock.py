@@ -78,3 +78,13 @@ def test_a_stray_changes_no_later_choice(seed):
     strayed = [*trace[:50], trace[50] | {"time": 10 * YEAR}, *trace[51:]]
     one, other = started(POOL, *sound), started(POOL, *strayed)
     assert (one.describe("p"), one.status("p")) == (other.describe("p"), other.status("p"))
+
+
+def test_a_lone_zero_before_real_dates_is_not_charged_for():
+    events = vm("a", 4, time=0), vm("b", 4, time=TODAY), release("a", TODAY + HOUR)
+    assert run(*events, release("b", TODAY + 2 * HOUR))[0] == 2
+
+
+def test_a_young_pool_takes_back_a_leap_of_months():
+    events = vm("a", 1, time=0), vm("b", 1, time=HOUR), vm("c", 1, time=200 * DAY)
+    assert run(*events, release("a", 2 * HOUR), release("b", 3 * HOUR)) == (3, [3])

@@ -4,7 +4,7 @@ import pytest
 
 from moorage.replay.generate import generate
 from moorage.solvers.hosts import idle, indexed
-from moorage.solvers.hosts.auto import RULES
+from moorage.solvers.hosts.auto.heuristic import RULES
 from moorage.solvers.hosts.index import Order, Rule, plain
 from tests.hosts.logs import elastic, event, host_of, vm
 from tests.support.contract import decide_all, started
@@ -44,7 +44,7 @@ def test_the_twins_give_the_same_answers(compiled, rule, resources):
         elif roll < 0.8 and stays[name]:
             both("remove", name, shares(0.5, 1), *stays[name].pop(rng.randrange(len(stays[name]))))
         elif roll < 0.85:
-            both("resize", name, (-1.0,) * resources)
+            both("end_of", name)
         elif roll < 0.95:
             del stays[name]
             both("close", name)

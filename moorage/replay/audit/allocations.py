@@ -22,6 +22,7 @@ def follow_release(pool: PoolState, release: Release, decision: Decision) -> Non
         live = name in pool.live
         require(repeat or not live, f"{name!r} is live, yet its release is called a repeat")
         require(name in pool.history.last_life, f"the release of {name!r} repeats nothing")
+        pool.history.note_repeat(release)
         return
     life = _live(pool, release, "released")
     if decision.status != "applied":

@@ -22,6 +22,8 @@ def rejection_code(decision: Decision) -> str | None:
 
 def follow_arrival(pool: PoolState, arrival: Arrival, decision: Decision) -> None:
     if repeats_arrival(pool, arrival, decision, keyed=arrival.key is not None):
+        if not decision.released and arrival.id in pool.live:
+            pool.history.note_repeat(arrival, pool.live[arrival.id])
         return
     if (code := rejection_code(decision)) is None:
         _place(pool, arrival, decision, next(pool.numbers))

@@ -19,6 +19,7 @@ _FIELD_TYPES: dict[str, tuple[type, ...]] = {
     "from": (dict,),
     "target": (str,),
     "released": (bool,),
+    "guarded": (bool,),
     "overloaded": (list,),
     "warning": (dict,),
 }

@@ -7,8 +7,10 @@ from typing import NamedTuple, TypeVar
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Event, Placement
+from moorage.events.control import Release
 from moorage.events.union import Batch
 
+K = TypeVar("K")
 V = TypeVar("V")
 
 
@@ -31,8 +33,12 @@ class Life:
 
 class KeyUse(NamedTuple):
     type: str
-    id: str | None
+    subject: str | None
     life: Life | None  # if the answer gave a placement
+
+
+def subject_of(event: Event) -> str | None:
+    return getattr(event, "id", getattr(event, "target", None))
 
 
 class History:
@@ -41,11 +47,12 @@ class History:
         self.last_life: dict[str, Life] = {}  # of those that have ended, by id
         self._ended: deque[Life] = deque()
         self._by_time: dict[tuple[str, float], list[Life]] = {}  # of its arrival, and its release
+        self._repeats: OrderedDict[tuple[str, float | None, bool], Life | None] = OrderedDict()
         self._batches: OrderedDict[str, int] = OrderedDict()
 
     def note_key(self, event: Event, life: Life | None = None) -> None:
         if event.key is not None:
-            use = KeyUse(event.type, getattr(event, "id", None), life)
+            use = KeyUse(event.type, subject_of(event), life)
             _note(self.keys, event.key, use, limits.REMEMBERED_KEYS)
 
     def note_release(self, life: Life, time_s: float | None) -> None:
@@ -73,9 +80,19 @@ class History:
         for life in reversed(self._lives_at(arrival.id, time_s)):
             if life.first.explicit_time == time_s and life.first == arrival:
                 return life
-        return None
+        again = self._repeats.get((arrival.id, time_s, False))
+        is_known = again and again.released and not again.forgotten and again.has_content(arrival)
+        return again if is_known else None
+
+    def note_repeat(self, event: Arrival | Release, life: Life | None = None) -> None:
+        """A duplicate that gave a time of its own is known by that time from then on."""
+        time_s = event.explicit_time
+        if event.key is None and time_s not in (None, life and life.first.explicit_time):
+            _note(self._repeats, (event.id, time_s, life is None), life, limits.REMEMBERED_RELEASES)
 
     def was_released_at(self, arrival_id: str, time_s: float | None) -> bool:
+        if arrival_id in self.last_life and (arrival_id, time_s, True) in self._repeats:
+            return True
         return any(life.release_time_s == time_s for life in self._lives_at(arrival_id, time_s))
 
     def _lives_at(self, arrival_id: str, time_s: float | None) -> list[Life]:
@@ -88,7 +105,7 @@ class History:
         return self._batches.get(batch.id) == _digest(batch)
 
 
-def _note(memory: OrderedDict[str, V], name: str, value: V, most: int) -> None:
+def _note(memory: OrderedDict[K, V], name: K, value: V, most: int) -> None:
     memory[name] = value
     memory.move_to_end(name)
     if len(memory) > most:

@@ -4,7 +4,7 @@ from moorage.events.base import Arrival, Event
 from moorage.events.decision import Decision
 from moorage.events.reasons import Rejected, Warned
 from moorage.events.union import Batch
-from moorage.replay.audit.history import Life
+from moorage.replay.audit.history import Life, subject_of
 from moorage.replay.audit.model import Violation, require
 from moorage.replay.audit.state import PoolState
 
@@ -15,7 +15,7 @@ def repeats_key(pool: PoolState, event: Event, decision: Decision) -> bool:
         return False
     status = decision.status
     require(status == "duplicate", f"the key {event.key!r} is known, yet the event is {status}")
-    reused = (use.type, use.id) != (event.type, getattr(event, "id", None))
+    reused = (use.type, use.subject) != (event.type, subject_of(event))
     warned = decision.warning is not None and decision.warning.code == Warned.KEY_REUSED
     require(warned == reused, f"the decision is wrong about which event used {event.key!r}")
     if reused or use.life is None:

@@ -18,7 +18,7 @@ from moorage.handlers.pool import Pool
 from moorage.solvers.offline import Request
 from moorage.solvers.policy import Policy
 from moorage.state.changes import AddParts, PoolChange, SetHint
-from moorage.state.ledger import AnyAllocation, AnyLedger
+from moorage.state.ledger import AnyAllocation, AnyLedger, Ledger
 
 Occurrence = tuple[int, str]  # an arrival's offset in the log, and its id
 
@@ -100,6 +100,8 @@ class Workload(Policy[AnyLedger, Arrival, Placement]):
 
 class _Weightless:
     """Makes a ledger take no notice of what it holds."""
+
+    allocations_on = Ledger.allocations_on
 
     def _shift(self, allocation: AnyAllocation, sign: int) -> None: ...
 

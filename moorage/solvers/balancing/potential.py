@@ -12,9 +12,17 @@ from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.ledger import A, Allocation, AnyAllocation, P
 
 BASE = 1.5
-_LEAST_GUESS = 1e-30  # below any load that a size and a speed can make
+LEAST_GUESS = 1e-30  # below any load that a size and a speed can make
 _LARGEST_EXPONENT = 1_000  # only loads that the algorithm did not choose come near it
 _REVIEWS_PER_TURNOVER = 4
+
+
+AnyProblem = Problem[Any, Any, Any]
+
+
+def ceiling(problem: AnyProblem) -> float:
+    """The paper's ℓ."""
+    return log(2 * problem.resource_count() + 2, BASE)
 
 
 class Phase:
@@ -32,9 +40,29 @@ class Phase:
         member = allocation.arrival.id
         if allocation.number < self.first:
             self.moved.add(member)
-        shares = {resource: to_fixed(load / self.threshold) for resource, load in charge.items()}
-        self.members[member] = shares
-        self.loads.update(shares)
+        self.members[member] = self._shares(charge)
+        self.loads.update(self.members[member])
+
+    def load(self, charge: Loads) -> float:
+        """Add what will never be taken off again. Returns the highest level that it meets."""
+        self.loads.update(self._shares(charge))
+        return max(map(self.level, charge), default=0.0)
+
+    def _shares(self, charge: Loads) -> dict[int, int]:
+        return {resource: to_fixed(load / self.threshold) for resource, load in charge.items()}
+
+    def fits(self, problem: AnyProblem, request: Any, placement: Any) -> bool:
+        if problem.peak(request, placement) > self.threshold:
+            return False
+        charge = problem.charge(request, placement, self.threshold)
+        levels = (self.level(r) + load / self.threshold for r, load in charge.items())
+        return max(levels, default=0.0) <= ceiling(problem)
+
+    def next_guess(self, problem: AnyProblem, request: Any, placement: Any) -> float:
+        least = problem.least_peak(request)
+        if least == inf:  # it stands where nothing more may go
+            least = problem.peak(request, placement)
+        return max(2 * self.guess, least)
 
     def discard(self, member: str) -> None:
         self.moved.discard(member)
@@ -49,6 +77,16 @@ class Phase:
         return weight * expm1(log(BASE) * load / self.threshold)
 
 
+def least_growth(problem: Problem[A, Any, P], phase: Phase, request: Any) -> P | None:
+    """Algorithm 3's choice, in this phase or else in the first later one that can take it."""
+    while phase.guess < inf:
+        placement = problem.cheapest(request, phase.threshold, phase.increase)
+        if placement is not None and phase.fits(problem, request, placement):
+            return placement
+        phase = Phase(max(2 * phase.guess, problem.least_peak(request)))  # E[OPT] > λ
+    return None
+
+
 class GuessAndDouble(Policy[L, A, P]):
     """Algorithm 3, under the guess-and-double scheme of Lemma 2.4.
 
@@ -61,40 +99,21 @@ class GuessAndDouble(Policy[L, A, P]):
 
     def __init__(self, ledger: L, settings: Any) -> None:
         super().__init__(ledger, settings)
-        self.phase = Phase(_LEAST_GUESS, ledger.next_number)
+        self.phase = Phase(LEAST_GUESS, ledger.next_number)
         self._churn = 0  # events since the first release that no review has seen
 
-    @property
-    def ceiling(self) -> float:
-        """The paper's ℓ."""
-        return log(2 * self.problem.resource_count() + 2, BASE)
-
     def choose(self, arrival: A, now_s: float) -> P | None:
-        request, phase = self.problem.request(arrival), self.phase
-        while phase.guess < inf:
-            placement = self.problem.cheapest(request, phase.threshold, phase.increase)
-            if placement is not None and self._fits(phase, request, placement):
-                return placement
-            phase = Phase(max(2 * phase.guess, self.problem.least_peak(request)))  # E[OPT] > λ
-        return None
-
-    def _fits(self, phase: Phase, request: Any, placement: P) -> bool:
-        if self.problem.peak(request, placement) > phase.threshold:
-            return False
-        charge = self.problem.charge(request, placement, phase.threshold)
-        levels = (phase.level(r) + load / phase.threshold for r, load in charge.items())
-        return max(levels, default=0.0) <= self.ceiling
+        return least_growth(self.problem, self.phase, self.problem.request(arrival))
 
     def added(self, allocation: Allocation[A, P]) -> None:
         super().added(allocation)
         request = self.problem.request(allocation.arrival)
-        while not self._fits(self.phase, request, allocation.placement):
-            least = self.problem.least_peak(request)
-            if least == inf:  # it stands where nothing more may go
-                least = self.problem.peak(request, allocation.placement)
+        while not self.phase.fits(self.problem, request, allocation.placement):
             is_newest = allocation.number == self.ledger.next_number - 1
             first = self.ledger.next_number - is_newest
-            self.phase = Phase(max(2 * self.phase.guess, least), first)
+            self.phase = Phase(
+                self.phase.next_guess(self.problem, request, allocation.placement), first
+            )
         charge = self.problem.charge(request, allocation.placement, self.phase.threshold)
         self.phase.add(allocation, charge)
         if self._churn:
@@ -113,16 +132,16 @@ class GuessAndDouble(Policy[L, A, P]):
         """Lower the guess, if all that is live would make a valid phase under a lower one."""
         live = self.ledger.allocations()
         means: dict[int, float] = {}
-        guess = _LEAST_GUESS
+        guess = LEAST_GUESS
         for allocation in live:
             request = self.problem.request(allocation.arrival)
             guess = max(guess, self.problem.peak(request, allocation.placement) / 2)
             add_loads(means, self.problem.charge(request, allocation.placement, inf))
         # Below this guess the truncated and exceptional parts cannot both fit.
-        guess = max(guess, max(means.values(), default=0.0) / (4 * self.ceiling))
+        guess = max(guess, max(means.values(), default=0.0) / (4 * ceiling(self.problem)))
         while 2 * guess <= self.phase.guess:
             lower = self._filled(Phase(guess), live)
-            if max(map(lower.level, [EXCEPTIONAL, *means])) <= self.ceiling:
+            if max(map(lower.level, [EXCEPTIONAL, *means])) <= ceiling(self.problem):
                 self.phase = lower
                 return
             guess *= 2

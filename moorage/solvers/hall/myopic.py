@@ -50,7 +50,9 @@ def solve_online_model(
         return list(start[:real])
     program = RackProgram(ledger, requests, start, rows, samples=len(requests) - real)
     # No penalty, and no number of samples, is worth turning a real request away.
-    program.model.add(sum(program.is_placed[:real]) >= sum(map(bool, start[:real])))
+    for is_placed, placement in zip(program.is_placed[:real], start, strict=False):
+        if placement is not None:
+            program.model.add(is_placed == 1)
     is_large = len(requests) > 1 and sum(map(len, program.choices)) > _MAX_CHOICES_TO_FINISH
     objective = online_objective(program, settings)
     placements, _ = program.solve(objective, settings.work, locally=is_large)

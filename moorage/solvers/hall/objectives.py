@@ -26,8 +26,9 @@ class Weights(PolicySettings):
     room_penalties: tuple[Weight, Weight, Weight] = (40, 3, 0)  # λ: empty, sparse, fuller
     row_penalties: tuple[Weight, Weight, Weight] = (2, 1, 0)  # θ: likewise
     group_penalty: Weight = 1  # τ
-    surplus_penalty: Weight = 1e-5  # α
-    balance_penalty: Weight = 1e-3  # β
+    # The paper prints these two the other way round, but its experiments ran with them so.
+    surplus_penalty: Weight = 1e-3  # α
+    balance_penalty: Weight = 1e-5  # β
 
 
 def online_objective(program: RackProgram, weights: Weights) -> Term:

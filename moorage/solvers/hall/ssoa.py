@@ -8,8 +8,11 @@ from random import Random
 
 from moorage.events.hall import Racks, RowSplit
 from moorage.solvers.hall import demand
+from moorage.solvers.hall.auto.grid import Grid
+from moorage.solvers.hall.auto.search import Search
 from moorage.solvers.hall.first_fit import first_fit_all
 from moorage.solvers.hall.myopic import ModelSettings, solve_online_model
+from moorage.solvers.hall.program import can_model
 from moorage.solvers.sampling import SampleAndResolve, Sketch
 from moorage.state.fixed import to_fixed
 from moorage.state.hall import HallLedger
@@ -44,7 +47,23 @@ class Ssoa(SampleAndResolve[HallLedger, Racks, RowSplit]):
         # A sample never opens a room, nor drives a real request into a new one.
         rows = self._rows_in_use(start) if sampled else list(ledger.layout.rows.values())
         start = first_fit_all(ledger, requests, start)
+        if sampled and can_model(ledger) and len(requests) <= 2 * _MAX_SAMPLES:
+            start = self._priced_start(requests, rows, start, len(real))
         return solve_online_model(ledger, self.settings, requests, start, rows, len(real))
+
+    def _priced_start(
+        self,
+        requests: Sequence[Racks],
+        rows: list[HallRow],
+        plain: list[RowSplit | None],
+        real: int,
+    ) -> list[RowSplit | None]:
+        """A beam search through the whole path. In a short solve CP-SAT only polishes its start."""
+        ledger = self.ledger
+        search = Search(ledger, Grid(ledger.layout, rows), list(map(self.sketch, requests)))
+        priced = first_fit_all(ledger, requests, search.best_plan(requests, 0, Random(0)))
+        pairs = zip(plain[:real], priced, strict=False)
+        return priced if all(new or not old for old, new in pairs) else plain
 
     def sample(
         self, real: Sequence[Racks], placements: Sequence[RowSplit | None], rng: Random

@@ -7,8 +7,10 @@ sizes OPT + O(√(v log μ)) (Corollary 4.8). Theorem 4.10 covers wrong predicti
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from decimal import Context, Decimal
 from functools import lru_cache
+from itertools import chain
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -45,8 +47,12 @@ class AverageLoad(PartitionedPolicy):
         size_classes: SizeClasses = 6
         shortest_lifetime: Annotated[float, Field(strict=True, ge=1e-9, le=1e15)] = 1.0
 
-    def __init__(self, ledger: HostsLedger, settings: Settings) -> None:
+    def __init__(
+        self, ledger: HostsLedger, settings: Settings, hosts: Collection[str] | None = None
+    ) -> None:
+        """Given `hosts`, it sees only the VMs on those."""
         super().__init__(ledger, settings)
+        self._own_hosts = ledger.busy if hosts is None else hosts
         self._settings = settings
         self._shared, self._bins = HostSets(ledger, self._feasibility), ActiveBins(ledger)
         self._load_seconds = self._seconds = 0.0
@@ -99,7 +105,7 @@ class AverageLoad(PartitionedPolicy):
 
     def recount(self) -> None:
         self._class_loads: Counter[int] = Counter()
-        for allocation in self.ledger.allocations():
+        for allocation in chain.from_iterable(map(self.ledger.allocations_on, self._own_hosts)):
             self._class_loads[self._class_of(allocation.arrival)] += weigh(
                 self.ledger, allocation.arrival
             )

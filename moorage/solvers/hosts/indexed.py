@@ -1,6 +1,6 @@
 """What the policies that search an index share: keeping it in step with the ledger."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 from moorage.events.hosts import OnHost, Vm
@@ -8,6 +8,7 @@ from moorage.solvers.hosts.feasibility import Accept, FeasibilityCache
 from moorage.solvers.hosts.idle import IdleHosts, touched_hosts
 from moorage.solvers.hosts.index import Index, Rule
 from moorage.solvers.hosts.labels import label_bits
+from moorage.solvers.hosts.lifetimes import Expectations
 from moorage.solvers.policy import Policy
 from moorage.state.changes import PoolChange
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
@@ -19,16 +20,17 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
 
     rule: Rule
     common_shapes: Sequence[Shares] = ()
-    assumed_lifetime_s = 0.0  # of a VM that has no prediction
+    expected = Expectations()
 
     def __init__(self, ledger: HostsLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
         self._idle = IdleHosts(ledger)
         self._feasibility = FeasibilityCache()
+        self._off_limits: Container[str] = ()  # busy hosts that it must not add to
         self.rebuild()
 
     def rebuild(self) -> None:
-        """Call after changing `rule` or `assumed_lifetime_s`."""
+        """Call after changing `rule` or `expected`."""
         self._schema = self.ledger.schema
         self._no_room = (-1.0,) * len(self._schema.largest)
         self._hosts: dict[str, Host] = {}  # the ledger forgets an elastic host as it empties
@@ -55,7 +57,7 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         return None if host is None else self.ledger.placement_on(host, vm)
 
     def busy_host(self, vm: Vm, now_s: float, accept: Accept | None, picky: bool) -> Host | None:
-        lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
+        lifetime_s = self.expected.lifetime_s(vm, now_s) if vm.lifetime is None else vm.lifetime
         labels = label_bits(vm.labels) if vm.labels else 0
         need = self._schema.shape(vm).shares
         return self.index.best(need, labels, accept, now_s, lifetime_s, picky)
@@ -63,9 +65,9 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
     def added(self, allocation: VmAllocation) -> None:
         vm, placement, since_s = allocation[:3]
         host = self._hosts.get(placement["host"]) or self._open(placement["host"])
-        room = self._no_room if host.closed else self._schema.shares(host.free)
-        lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
-        self.index.add(host, room, since_s, lifetime_s)
+        is_closed = host.closed or host.name in self._off_limits
+        room = self._no_room if is_closed else self._schema.shares(host.free)
+        self.index.add(host, room, since_s, self.expected.lifetime_s(vm, since_s))
 
     def _open(self, name: str) -> Host:
         host = self._hosts[name] = self.ledger.busy[name]
@@ -83,9 +85,9 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
             self.index.close(self._hosts.pop(host.name))
             self._idle.update(host.name)
             return
-        room = self._no_room if host.closed else self._schema.shares(host.free)
-        lifetime_s = self.assumed_lifetime_s if vm.lifetime is None else vm.lifetime
-        self.index.remove(host, room, since_s, lifetime_s)
+        is_closed = host.closed or host.name in self._off_limits
+        room = self._no_room if is_closed else self._schema.shares(host.free)
+        self.index.remove(host, room, since_s, self.expected.lifetime_s(vm, since_s))
 
     def changed(self, change: PoolChange) -> None:
         self._idle.changed(change)

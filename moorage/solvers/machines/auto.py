@@ -3,14 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 from moorage.events import limits
 from moorage.events.machines import Job, JobChoice
+from moorage.solvers.balancing.guard import Guard, Guarded
 from moorage.solvers.balancing.relaxation import BATCH_WORK, PLAN_WORK
 from moorage.solvers.balancing.rounds import by_id, plan_in_rounds
 from moorage.solvers.machines.greedy import largest_first
 from moorage.solvers.machines.local_search import LocalSearch, Way
 from moorage.solvers.machines.lp_rounding import round_lp
+from moorage.solvers.machines.problem import JobProblem
 from moorage.solvers.machines.soft_makespan import SoftMakespan, with_risk
 from moorage.solvers.offline import Plan, Request
 from moorage.solvers.policy import PolicySettings
@@ -21,7 +24,7 @@ from moorage.state.machines.configurations import is_related, is_unsized
 _SPARE_MACHINES = 16  # from each band
 
 
-class Auto(SoftMakespan):
+class Heuristic(SoftMakespan):
     """A batch is placed largest first, or by the LP if that is better, and then improved."""
 
     def plan(self, arrivals: Sequence[Job], now_s: float) -> Sequence[JobChoice | None]:
@@ -80,13 +83,38 @@ class Auto(SoftMakespan):
         return LocalSearch(loads, taken, ways)
 
 
+class Auto(Guarded[MachinesLedger, Job, JobChoice], Heuristic):
+    def __init__(self, ledger: MachinesLedger, settings: Any) -> None:
+        super().__init__(ledger, settings)
+        self.guard = Guard(JobProblem(ledger), ledger.lower_bound)
+        self._is_planning = False
+
+    def choose(self, arrival: Job, now_s: float) -> JobChoice | None:
+        proposal = Heuristic.choose(self, arrival, now_s)
+        return proposal if self._is_planning else self.vetted(arrival, proposal)
+
+    def plan(self, arrivals: Sequence[Job], now_s: float) -> Sequence[JobChoice | None]:
+        self._is_planning = True
+        try:
+            return self.guard.vetted(arrivals, Heuristic.plan(self, arrivals, now_s))
+        finally:
+            self._is_planning = False
+
+    def dump_state(self) -> Any:
+        return super().dump_state() | {"overruns": self.overruns.dump_state()}
+
+    def load_state(self, state: Any) -> None:
+        super().load_state(state)
+        self.overruns.load_state(state["overruns"] if state else [])
+
+
 def plan_with_hindsight(
     ledger: MachinesLedger, requests: Sequence[Request[Job]]
 ) -> Plan[JobChoice]:
     """`auto`'s batch rule, told each `size` as it is later observed."""
 
     def plan_round(ledger: MachinesLedger, some: Sequence[Request[Job]]) -> Plan[JobChoice]:
-        policy, jobs = Auto(ledger, PolicySettings()), [_as_known(r, ledger) for r in some]
+        policy, jobs = Heuristic(ledger, PolicySettings()), [_as_known(r, ledger) for r in some]
         return Plan(policy.place_jointly(jobs, PLAN_WORK // 3))
 
     return plan_in_rounds(ledger, requests, plan_round)

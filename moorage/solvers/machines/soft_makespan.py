@@ -1,15 +1,19 @@
 """A soft maximum of the real loads, as steep as the number of jobs warrants."""
 
 from collections.abc import Sequence
+from functools import cache
 from math import expm1, inf, log, sqrt
+from typing import Any, cast
 
 from moorage.solvers.machines.base import MachinesPolicy
+from moorage.solvers.machines.overruns import Overruns
 from moorage.state.distribution import RandomSize
 from moorage.state.fixed import from_fixed
-from moorage.state.machines import MachineState
+from moorage.state.machines import JobAllocation, MachinesLedger, MachineState
 from moorage.state.machines.configurations import Configuration
 
 _STEEPNESS = 8.0
+_TAIL_STEEPNESS = 0.25  # as a share of θ; at θ itself one past outlier would idle the slow machines
 _NORM_PER_LOG_MACHINES = 2.0
 _MOST_DEVIATIONS = 4.0
 _UNSIZED_DEVIATION = 0.5  # as a share of the typical size
@@ -22,11 +26,23 @@ class SoftMakespan(MachinesPolicy):
 
     A job with a `size` goes where E[Σ speed · exp(θ · load)] grows least. The expectation charges
     for uncertainty, so doubtful jobs go to fast machines and do not pile up. The steepness θ falls
-    with the root of the jobs per machine, like a learning rate.
+    with the root of the jobs per machine, like a learning rate. A job is taken to be at least as
+    doubtful as the observed ones turned out to be.
 
     With `sizes` and `options` a steep rule can be led astray, so those jobs go where the p-norm of
     the loads grows least, with p = 2 ln(m + 1).
     """
+
+    def __init__(self, ledger: MachinesLedger, settings: Any) -> None:
+        super().__init__(ledger, settings)
+        self.overruns = Overruns()
+
+    def observed(self, before: JobAllocation, after: JobAllocation) -> None:
+        super().observed(before, after)
+        stated, real = after.arrival.size, after.observed
+        is_first = stated is not None and before.observed is None and isinstance(real, float)
+        if is_first and (mean := RandomSize.of(stated or 0.0).mean) > _NEGLIGIBLE:
+            self.overruns.note(mean, cast(float, real))
 
     @staticmethod
     def weight(machine: MachineState) -> float:
@@ -53,9 +69,14 @@ class SoftMakespan(MachinesPolicy):
     ) -> MachineState:
         theta = self.steepness(mean, 1)
 
+        @cache
+        def load_at(speed: float) -> float:
+            as_stated = with_risk(mean / speed, deviation / speed, theta)
+            return max(as_stated, self.overruns.sure_load(mean / speed, _TAIL_STEEPNESS * theta))
+
         def log_growth(machine: MachineState) -> float:
             before = with_risk(self.load(machine), machine.deviation, theta)
-            added = with_risk(mean / machine.speed, deviation / machine.speed, theta)
+            added = load_at(machine.speed)
             share = -expm1(-theta * added)
             return theta * (before + added) + (log(share) + log(machine.speed) if share else 0.0)
 

@@ -1,14 +1,18 @@
 """The default policy."""
 
 from collections.abc import Iterator, Sequence
+from typing import Annotated
+
+from pydantic import Field
 
 from moorage.events.servers import App
+from moorage.solvers.policy import PolicySettings
 from moorage.solvers.servers.base import SetPolicy, on_new_servers, one_by_one, sizes_of
 from moorage.solvers.servers.best_fit import best_fit, copies_for
 from moorage.solvers.servers.exact import uniform
 from moorage.solvers.servers.robust_first_fit import robust_first_fit
 from moorage.solvers.servers.squeeze import Squeeze
-from moorage.state.servers import ServerSet
+from moorage.state.servers import ServerSet, ServersLedger
 
 
 class Auto(SetPolicy):
@@ -18,8 +22,15 @@ class Auto(SetPolicy):
     empty pool it therefore never needs more than Robust First Fit or the uniform algorithm.
     """
 
+    class Settings(PolicySettings):
+        expected_apps: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
+
+    def __init__(self, ledger: ServersLedger, settings: Settings) -> None:
+        super().__init__(ledger, settings)
+        self._expected = settings.expected_apps
+
     def place_one(self, size: int) -> ServerSet:
-        return best_fit(self.ledger, size, copies_for(self.ledger, 1, size))
+        return best_fit(self.ledger, size, copies_for(self.ledger, 1, size, self._expected))
 
     def place_all(self, apps: Sequence[App]) -> list[ServerSet]:
         best = min(self._constructions(apps), key=self._opened)
@@ -31,7 +42,7 @@ class Auto(SetPolicy):
     def _constructions(self, apps: Sequence[App]) -> Iterator[list[ServerSet]]:
         ledger, sizes = self.ledger, sizes_of(apps)
         sharers = [size for size in sizes if not ledger.histogram.is_loner(size)]
-        copies = copies_for(ledger, len(sharers), sum(sharers))
+        copies = copies_for(ledger, len(sharers), sum(sharers), self._expected)
         yield one_by_one(ledger, apps, lambda size: best_fit(ledger, size, copies))
         # A server to itself is the best place for a batch of one, but not for a stream of them.
         replicas = ledger.histogram.shared_copies if ledger.live else ledger.replicas

@@ -8,6 +8,8 @@ from moorage.state.servers.bound import ideal_servers
 
 # Copies are chosen for a pool this many times as large, since placements are final.
 _GROWTH = 4
+# Extra copies are wasted if the pool grows large, so they may take only so many servers' room.
+_STAKE = 2.5
 # An extra copy gives more sets per server, but repays its room only if a server holds this many
 # apps of the mean size. A fifth would repay it only in pools of tens of thousands of tiny apps.
 _SLOTS_TO_REPAY = {3: 15, 4: 250}
@@ -15,7 +17,7 @@ _SLOTS_TO_REPAY = {3: 15, 4: 250}
 _FULLEST_SERVERS = 32
 
 
-def copies_for(ledger: ServersLedger, more_apps: int, more_size: int) -> int:
+def copies_for(ledger: ServersLedger, more_apps: int, more_size: int, expected: int | None) -> int:
     """The copies that would take fewest servers if the pool grew, with apps like those so far."""
     histogram, capacity = ledger.histogram, ledger.capacity
     apps, size = histogram.sharers + more_apps, histogram.sharers_size + more_size
@@ -26,7 +28,10 @@ def copies_for(ledger: ServersLedger, more_apps: int, more_size: int) -> int:
     ]
     if not (apps and affordable):
         return histogram.shared_copies
-    expected = _GROWTH * max(apps, _SLOTS_TO_REPAY[affordable[-1]])
+    if expected is None or expected < apps:
+        if ledger.total_load - histogram.shared_copies * histogram.sharers_size > _STAKE * capacity:
+            return histogram.shared_copies
+        expected = _GROWTH * max(apps, _SLOTS_TO_REPAY[affordable[-1]])
     return min(
         (histogram.shared_copies, *affordable),
         key=lambda copies: ideal_servers(expected, size * expected // apps, capacity, copies),

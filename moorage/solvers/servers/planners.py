@@ -6,7 +6,6 @@ from heapq import heappop, heappush
 
 from moorage.events.servers import App, Replicas
 from moorage.solvers.offline import Plan, Request, UnplannableError
-from moorage.solvers.policy import PolicySettings
 from moorage.solvers.servers.auto import Auto
 from moorage.solvers.servers.base import largest_first, on_new_servers, sizes_of
 from moorage.solvers.servers.exact import Assignment, uncapacitated, uniform
@@ -18,7 +17,7 @@ Requests = Sequence[Request[App]]
 
 def plan_squeeze(ledger: ServersLedger, requests: Requests) -> Plan[Replicas]:
     """As `auto` would place one batch."""
-    return _plan(ledger, requests, Auto(ledger, PolicySettings()).place_all)
+    return _plan(ledger, requests, Auto(ledger, Auto.Settings()).place_all)
 
 
 def plan_robust_first_fit(ledger: ServersLedger, requests: Requests) -> Plan[Replicas]:
@@ -85,7 +84,7 @@ def _reserve_pins(ledger: ServersLedger, requests: Requests) -> None:
 
 def _place_leavers(ledger: ServersLedger, requests: Requests) -> Iterator[tuple[str, Replicas]]:
     """By the online rule, in the order of the log, around the apps that stay."""
-    policy = Auto(ledger, PolicySettings())
+    policy = Auto(ledger, Auto.Settings())
     ends: list[tuple[int, str]] = []
     for arrived, request in enumerate(requests):
         while ends and ends[0][0] <= arrived:

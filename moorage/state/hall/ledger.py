@@ -143,7 +143,8 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
             self.place(kept, row_split(row, held))
             found = self._search(replace(kept, count=more), [row])
         if isinstance(found, Reason):
-            return found
+            cause = found.message.removeprefix("no row fits; the nearest miss: ")
+            return replace(found, message=f"its row cannot take {more} more: {cause}")
         added = (found["groups"].get(group.id, 0) for group in row.groups)
         return row_split(row, map(sum, zip(held, added, strict=True)))
 

@@ -121,7 +121,9 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         if broken and broken.code == Rejected.LABELS:
             return broken.refusal(host)
         if not self.has_room(host, vm, on):
-            return capacity.shortage(self.schema, host, self.shape(vm), on)
+            lack = capacity.shortage(self.schema, host, self.shape(vm), on)
+            is_over = host.name in self._overloaded
+            return replace(lack, message=f"{lack.message}, and is overloaded") if is_over else lack
         if why := group_rules.host_limit_refusal(host, vm):
             return why
         if not broken and host.name in self.drained:
@@ -360,8 +362,10 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         self._take_stock()
         for host in self.busy.values() if self.elastic else changed:
             self._refit(host)
-        if table is not None and all(map(table.refit, changed)):
-            self._table = table
+        if table is not None:
+            if new := [host for host in changed if host not in table.columns]:
+                table.extend(new)
+            self._table = table if all(map(table.refit, changed)) else None
 
     def _refit(self, host: Host) -> None:
         host.fit_out(self.inventory.template if self.elastic else host.hardware)

@@ -35,6 +35,10 @@ class Room:
         self.array: Floats = np.full((rows, columns), ABSENT)
         self.totals, self.devices = self.split(self.array)
 
+    def grow(self, columns: int) -> None:
+        self.array = np.pad(self.array, ((0, 0), (0, columns)), constant_values=ABSENT)
+        self.totals, self.devices = self.split(self.array)
+
     def split(self, array: Floats) -> tuple[Floats, dict[str, Floats]]:
         """Views of some columns: [lane, host], and for each kind [lane of the kind, rank, host]."""
         devices = {
@@ -117,10 +121,20 @@ class FleetTable:
         for host in hosts:
             self.refit(host)
 
+    def extend(self, hosts: Sequence[Host]) -> None:
+        """Each must then be refitted."""
+        self.columns.update((host, column) for column, host in enumerate(hosts, len(self.hosts)))
+        self.hosts += hosts
+        self.capacity.grow(len(hosts))
+        self.free.grow(len(hosts))
+        self.present = np.pad(self.present, (0, len(hosts)), constant_values=True)
+        for name in ("open", "busy", "cost", "fingerprints"):
+            setattr(self, name, np.pad(getattr(self, name), (0, len(hosts))))
+
     def refit(self, host: Host) -> bool:
         """Take in new hardware or labels. False if it cannot, and a new table is needed."""
         devices, cost = host.hardware.devices, host.hardware.declared.cost
-        if host not in self.columns or any(len(devices[k]) > self._widths[k] for k in devices):
+        if any(len(devices[kind]) > self._widths[kind] for kind in devices):
             return False
         column = self.columns[host]
         self.capacity.write(column, host.capacity, devices)

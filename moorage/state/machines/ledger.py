@@ -279,12 +279,16 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
     def _means(self, way: Configuration) -> list[tuple[int, float]]:
         return [(to_fixed(x.mean), self.machines[name].speed) for name, x in way.loads.items()]
 
+    def lower_bound(self) -> float:
+        """On the makespan of the live jobs, however they are placed."""
+        return self.least.makespan(len(self.machines), self.total_speed, self.top_speed)
+
     def report(self) -> Report:
         machines = self.machines.values()
         makespan = max((machine.load for machine in machines), default=0.0)
         work = fsum(machine.load * machine.speed for machine in machines)
         room = makespan * self.total_speed
-        bound = makespan and self.least.makespan(len(machines), self.total_speed, self.top_speed)
+        bound = makespan and self.lower_bound()
         closed = (self.machines[name] for name in self.drained)
         out_of_reach = fsum((makespan - machine.load) * machine.speed for machine in closed)
         return Report(

@@ -118,14 +118,9 @@ static PyObject *index_close(Index *self, PyObject *host) {
     Py_RETURN_NONE;
 }
 
-static PyObject *index_resize(Index *self, PyObject *args) {
-    PyObject *host, *shares;
-    double room[MAX_RESOURCES + 1];
-    Node *node;
-    if (!PyArg_ParseTuple(args, "OO", &host, &shares) || !read_shares(self, shares, room) ||
-        !(node = node_of(self, host)))
-        return NULL;
-    return settle(self, node, room);
+static PyObject *index_end_of(Index *self, PyObject *host) {
+    Node *node = node_of(self, host);
+    return node ? PyFloat_FromDouble(node->end_s) : NULL;
 }
 
 /* The arguments of `add` and `remove`. */
@@ -152,7 +147,8 @@ static PyObject *index_add(Index *self, PyObject *args) {
     }
     node->ends[node->vms++] = stay.end_s;
     node->end_s = greater(node->end_s, stay.end_s);
-    node->ticks += stay.ticks;
+    node->weights += stay.weight;
+    node->end_ticks += (int64_t)(stay.end_s * TICKS_PER_S);
     node->levels += stay.level;
     return settle(self, node, room);
 }
@@ -171,7 +167,8 @@ static PyObject *index_remove(Index *self, PyObject *args) {
         for (at = 0; at < node->vms && node->end_s < stay.end_s; at++)
             node->end_s = greater(node->end_s, node->ends[at]);
     }
-    node->ticks -= stay.ticks;
+    node->weights -= stay.weight;
+    node->end_ticks -= (int64_t)(stay.end_s * TICKS_PER_S);
     node->levels -= stay.level;
     return settle(self, node, room);
 }
@@ -196,10 +193,10 @@ static PyObject *index_best(Index *self, PyObject *args) {
 static PyObject *index_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
     int resources;
     Rule rule;
-    if (!PyArg_ParseTuple(args, "i(iiddddddddd)", &resources, &rule.order, &rule.window,
+    if (!PyArg_ParseTuple(args, "i(iiddddddddddd)", &resources, &rule.order, &rule.window,
                           &rule.ceiling, &rule.position, &rule.leftover, &rule.imbalance,
                           &rule.stranded, &rule.end_gap, &rule.overhang, &rule.class_gap,
-                          &rule.outlive))
+                          &rule.outlive, &rule.crowding, &rule.stretching))
         return NULL;
     if (resources < 1 || resources > MAX_RESOURCES || rule.order < BY_RANK || rule.order > BY_CLASS)
         return PyErr_Format(PyExc_ValueError, "%d resources in order %d", resources, rule.order);
@@ -220,7 +217,7 @@ static PyMethodDef index_methods[] = {
     {"expect", (PyCFunction)index_expect, METH_O, NULL},
     {"open", (PyCFunction)index_open, METH_VARARGS, NULL},
     {"close", (PyCFunction)index_close, METH_O, NULL},
-    {"resize", (PyCFunction)index_resize, METH_VARARGS, NULL},
+    {"end_of", (PyCFunction)index_end_of, METH_O, NULL},
     {"add", (PyCFunction)index_add, METH_VARARGS, NULL},
     {"remove", (PyCFunction)index_remove, METH_VARARGS, NULL},
     {"best", (PyCFunction)index_best, METH_VARARGS, NULL},

@@ -17,6 +17,8 @@ _TICKS_PER_S = 1024
 _STEPS_PER_DOUBLING = 256
 _MAX_LIFETIME_S = 2.0**29
 _MAX_DOUBLINGS = 8.0
+_FAR_DOUBLINGS = 4.0
+_MAX_WEIGHT = 2**40
 _ROUNDING = 1e-12
 # A host that is no better than an empty one uses up only this fraction of a place in the window.
 _MISSES_PER_PLACE = 4
@@ -31,13 +33,14 @@ def doublings(value: float) -> float:
 class _Stay:
     """A VM's time on a host, as predicted."""
 
-    __slots__ = ("end_s", "level", "ticks")
+    __slots__ = ("end_s", "level", "ticks", "weight")
 
     def __init__(self, start_s: float, lifetime_s: float) -> None:
         lifetime_s = min(lifetime_s, _MAX_LIFETIME_S)
         self.end_s = start_s + lifetime_s
         self.ticks = int(lifetime_s * _TICKS_PER_S) + 1
         self.level = int(doublings(self.ticks) * _STEPS_PER_DOUBLING)
+        self.weight = int(min(self.ticks * math.sqrt(self.ticks) / 4096, _MAX_WEIGHT)) + 1
 
 
 class _Entry(Generic[H]):
@@ -46,7 +49,7 @@ class _Entry(Generic[H]):
         self.scales = [(lane, 1 / share) for lane, share in enumerate(capacity) if share > 0]
         self.ends: list[float] = []
         self.key = self.end_s = self.level = 0.0
-        self.ticks = self.levels = 0
+        self.weights = self.levels = self.end_ticks = 0
 
     def extremes(self, room: Sequence[float]) -> tuple[float, float]:
         """The least and the most that is free, as parts of this host's own capacity."""
@@ -73,14 +76,16 @@ class Index(Generic[H]):
     def close(self, host: H) -> None:
         self._sorted.remove(self._entries.pop(host))
 
-    def resize(self, host: H, room: Shares) -> None:
-        self._insert(self._take_out(host), room)
+    def end_of(self, host: H) -> float:
+        """When the last of its VMs should end."""
+        return self._entries[host].end_s
 
     def add(self, host: H, room: Shares, start_s: float, lifetime_s: float) -> None:
         """A VM came, and left this much room."""
         entry, stay = self._take_out(host), _Stay(start_s, lifetime_s)
         entry.ends.append(stay.end_s)
-        entry.ticks += stay.ticks
+        entry.weights += stay.weight
+        entry.end_ticks += int(stay.end_s * _TICKS_PER_S)
         entry.levels += stay.level
         self._insert(entry, room)
 
@@ -88,7 +93,8 @@ class Index(Generic[H]):
         """Undo an `add` of the same times."""
         entry, stay = self._take_out(host), _Stay(start_s, lifetime_s)
         entry.ends.remove(stay.end_s)
-        entry.ticks -= stay.ticks
+        entry.weights -= stay.weight
+        entry.end_ticks -= int(stay.end_s * _TICKS_PER_S)
         entry.levels -= stay.level
         self._insert(entry, room)
 
@@ -160,15 +166,21 @@ class Index(Generic[H]):
         (least_before, most_before), (least, most) = map(entry.extremes, (entry.room, left))
         # A host that is overdue is given as long again.
         remaining = abs(entry.end_s - now_s) * _TICKS_PER_S + 1
-        end_gap = abs(doublings(remaining) - stay.level / _STEPS_PER_DOUBLING)
+        lead = doublings(remaining) - stay.level / _STEPS_PER_DOUBLING
         class_gap = abs(entry.level - stay.level) / _STEPS_PER_DOUBLING
         score = rule.position * position
         score += rule.leftover * math.sqrt(least)
         score += rule.imbalance * ((most - least) - (most_before - least_before))
-        score += rule.end_gap * min(end_gap, _MAX_DOUBLINGS)
+        score += rule.end_gap * min(abs(lead), _MAX_DOUBLINGS)
         score += rule.overhang * max(1 - remaining / stay.ticks, 0.0)
         score += rule.class_gap * min(class_gap, _MAX_DOUBLINGS)
-        score += rule.outlive * (stay.ticks / (stay.ticks + 2 * float(entry.ticks)))
+        score += rule.outlive * (stay.weight / (stay.weight + 0.5 * float(entry.weights)))
+        if lead > _FAR_DOUBLINGS and entry.ends:
+            mean_left = float(entry.end_ticks) / len(entry.ends) - now_s * _TICKS_PER_S
+            thin = min(max(1 - (1 - least_before) * mean_left / remaining, 0.0), 1.0)
+            score += rule.crowding * (thin * thin) * min(lead - _FAR_DOUBLINGS, 2.0)
+        elif lead < -_FAR_DOUBLINGS:
+            score += rule.stretching * (1 - least_before) * min(-lead - _FAR_DOUBLINGS, 2.0)
         if self._useless(left, need):
             score += rule.stranded * least
         return score

@@ -27,3 +27,6 @@ class Rule(NamedTuple):
     overhang: float = 0.0  # the share of the VM's life that would fall after the host's end
     class_gap: float = 0.0  # doublings between its VMs' typical lifetime and this VM's
     outlive: float = 0.0  # roughly, the chance that the VM outlives them all
+    # And, where the two ends are over FAR_DOUBLINGS apart, on:
+    crowding: float = 0.0  # taking room on a long-lived host that has few long VMs yet
+    stretching: float = 0.0  # prolonging a short-lived host that has little room for long VMs

@@ -6,6 +6,8 @@
 #define STEPS_PER_DOUBLING 256
 #define MAX_LIFETIME_S 536870912.0
 #define MAX_DOUBLINGS 8.0
+#define FAR_DOUBLINGS 4.0
+#define MAX_WEIGHT 1099511627776.0
 #define ROUNDING 1e-12
 #define MISSES_PER_PLACE 4
 #define MAX_COMMON_SHAPES 16
@@ -15,6 +17,7 @@ enum { BY_RANK, BY_ROOM, BY_END, BY_CLASS };
 typedef struct {
     int order, window;
     double ceiling, position, leftover, imbalance, stranded, end_gap, overhang, class_gap, outlive;
+    double crowding, stretching;
 } Rule;
 
 typedef struct {
@@ -25,7 +28,7 @@ typedef struct {
 
 typedef struct {
     double end_s;
-    int64_t ticks, level;
+    int64_t ticks, level, weight;
 } Stay;
 
 typedef struct {
@@ -49,8 +52,10 @@ static inline double doublings(double value) {
 
 static Stay stay_of(double start_s, double lifetime_s) {
     lifetime_s = lesser(lifetime_s, MAX_LIFETIME_S);
-    Stay stay = {start_s + lifetime_s, (int64_t)(lifetime_s * TICKS_PER_S) + 1, 0};
+    Stay stay = {start_s + lifetime_s, (int64_t)(lifetime_s * TICKS_PER_S) + 1, 0, 0};
     stay.level = (int64_t)(doublings((double)stay.ticks) * STEPS_PER_DOUBLING);
+    double ticks = (double)stay.ticks;
+    stay.weight = (int64_t)lesser(ticks * sqrt(ticks) / 4096, MAX_WEIGHT) + 1;
     return stay;
 }
 
@@ -79,15 +84,23 @@ static double score_of(const Search *search, const Node *node) {
 
     double ticks = (double)search->stay.ticks, level = (double)search->stay.level;
     double remaining = fabs(node->end_s - search->now_s) * TICKS_PER_S + 1;
-    double end_gap = fabs(doublings(remaining) - level / STEPS_PER_DOUBLING);
+    double lead = doublings(remaining) - level / STEPS_PER_DOUBLING;
+    double weight = (double)search->stay.weight;
     double class_gap = fabs(node->level - level) / STEPS_PER_DOUBLING;
     double score = rule->position * search->position;
     score += rule->leftover * sqrt(least);
     score += rule->imbalance * ((most - least) - (most_before - least_before));
-    score += rule->end_gap * lesser(end_gap, MAX_DOUBLINGS);
+    score += rule->end_gap * lesser(fabs(lead), MAX_DOUBLINGS);
     score += rule->overhang * greater(1 - remaining / ticks, 0);
     score += rule->class_gap * lesser(class_gap, MAX_DOUBLINGS);
-    score += rule->outlive * (ticks / (ticks + 2 * (double)node->ticks));
+    score += rule->outlive * (weight / (weight + 0.5 * (double)node->weights));
+    if (lead > FAR_DOUBLINGS && node->vms) {
+        double mean_left = (double)node->end_ticks / (double)node->vms - search->now_s * TICKS_PER_S;
+        double thin = lesser(greater(1 - (1 - least_before) * mean_left / remaining, 0), 1);
+        score += rule->crowding * (thin * thin) * lesser(lead - FAR_DOUBLINGS, 2);
+    } else if (lead < -FAR_DOUBLINGS) {
+        score += rule->stretching * (1 - least_before) * lesser(-lead - FAR_DOUBLINGS, 2);
+    }
     if (useless(scorer, left, search->need)) score += rule->stranded * least;
     return score;
 }

@@ -11,7 +11,7 @@ typedef struct Node {
     PyObject *host; /* kept alive by the index's table */
     double *ends;   /* of its VMs */
     Py_ssize_t vms, allocated;
-    int64_t ticks, levels;
+    int64_t weights, levels, end_ticks;
     double end_s, level;
     /* Three vectors. The first two end in their least share, which rules out hosts that have
      * run out of different resources, as the separate maxima cannot. */

@@ -55,7 +55,7 @@ class Same(GroupSelector):
         return self.count(value) == self.size
 
     def objection(self, value: str) -> str:
-        other = min(str(each) for each in self.members if each != value)
+        other = min(each or "(none)" for each in self.members if each != value)
         return f"but group {self.vm.group!r} must share it, and is on {self.label}={other}"
 
 

@@ -49,6 +49,13 @@ class TrackRecord:
             return 0.0
         return (self.count * self.pa - self.p * self.a) / math.sqrt(p_spread * a_spread)
 
+    def is_telling(self, so_far: Trust) -> bool:
+        """For guesses of our own, which are not believed until there is evidence for them."""
+        slack = 1.0 if so_far == "none" else _STICKINESS
+        return (
+            self.count >= 4 * _LEAST_EVIDENCE and self.correlation() * slack >= _LOOSE_CORRELATION
+        )
+
     def verdict(self, predicted_share: float, so_far: Trust) -> Trust:
         """Predictions are believed until there is evidence against them."""
 

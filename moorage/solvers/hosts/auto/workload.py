@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import islice
 from typing import NamedTuple
 
+from moorage.solvers.hosts.lifetimes import Expectations, is_overdue
 from moorage.state.hosts import HostsLedger
 from moorage.state.hosts.schema import Shares
 
@@ -15,9 +16,10 @@ class WorkloadStats(NamedTuple):
     common_shapes: list[Shares]  # none where sizes are too varied for any to be common
     predicted_share: float
     unpredicted_lifetime_s: float | None  # a guess; None if every VM has a prediction
+    overdue_share: float
 
 
-def sample_workload(ledger: HostsLedger) -> WorkloadStats:
+def sample_workload(ledger: HostsLedger, expected: Expectations) -> WorkloadStats:
     """The ledger must hold at least one VM."""
     sample = list(islice(ledger.allocations(), 0, None, len(ledger.live) // _SAMPLE + 1))
     shapes = Counter(ledger.shape(allocation.arrival).shares for allocation in sample)
@@ -35,7 +37,8 @@ def sample_workload(ledger: HostsLedger) -> WorkloadStats:
         if allocation.arrival.lifetime is None
     ]
     guess_s = max(_median(ages), _median(predicted or ages)) if ages else None
-    return WorkloadStats(list(common), len(predicted) / len(sample), guess_s)
+    overdue = sum(is_overdue(allocation, expected, ledger.now_s) for allocation in sample)
+    return WorkloadStats(list(common), len(predicted) / len(sample), guess_s, overdue / len(sample))
 
 
 def _median(values: list[float]) -> float:

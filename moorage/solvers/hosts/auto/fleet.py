@@ -1,0 +1,54 @@
+"""`auto` in a fleet, where the heuristic's choice stands only if it costs no scarce room."""
+
+from functools import partial
+from typing import Any
+
+from moorage.events.hosts import OnHost, Vm
+from moorage.solvers.hosts.auto.heuristic import Heuristic
+from moorage.state.changes import PoolChange, UpdateParts
+from moorage.state.hosts import HostsLedger, VmAllocation
+
+
+class FleetAuto(Heuristic):
+    def __init__(self, ledger: HostsLedger, settings: Any) -> None:
+        from moorage.solvers.hosts.fleet.steward import Steward  # loads numpy
+
+        super().__init__(ledger, settings)
+        self._steward = Steward(ledger)
+
+    def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
+        return self._steward.choose(arrival, partial(self.busy_host, arrival, now_s))
+
+    def added(self, allocation: VmAllocation) -> None:
+        super().added(allocation)
+        if allocation.arrival.same:
+            self._steward.shift(allocation, 1)
+
+    def removed(self, allocation: VmAllocation) -> None:
+        super().removed(allocation)
+        if allocation.arrival.same:
+            self._steward.shift(allocation, -1)
+
+    def placed(self, allocation: VmAllocation) -> None:
+        super().placed(allocation)
+        self._steward.arrived(allocation.arrival)
+
+    def rejected(self, arrival: Vm) -> None:
+        self._steward.arrived(arrival)
+
+    def released(self, allocation: VmAllocation) -> None:
+        super().released(allocation)
+        self._steward.released(allocation.arrival)
+
+    def changed(self, change: PoolChange) -> None:
+        super().changed(change)
+        if isinstance(change, UpdateParts):
+            self._steward.recount()
+
+    def dump_state(self) -> Any:
+        return super().dump_state() | {"fleet": self._steward.dump_state()}
+
+    def load_state(self, state: Any) -> None:
+        super().load_state(state)
+        if "fleet" in state:  # format 1 had none
+            self._steward.load_state(state["fleet"])
