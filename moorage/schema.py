@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import core_schema
 
 from moorage.events import limits
-from moorage.events.base import Event
+from moorage.events.base import Event, OverrideReason
 from moorage.events.decision import Status
 from moorage.events.parsing import EVENT, adapter
 from moorage.events.reasons import Invalid, Rejected, Warned
@@ -121,6 +121,8 @@ def decision_schema() -> Schema:
             "status": {"enum": list(get_args(Status))},
             "target": {"type": "string"},
             "guarded": {"const": True},
+            "accepted": {"type": "boolean"},
+            "override": {"enum": list(get_args(OverrideReason))},
             "placement": placement,
             "from": placement,
             "released": {"const": True},

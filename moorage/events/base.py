@@ -2,14 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import field
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from moorage.events import limits
 from moorage.events.fields import ByName, Flag, Json, Name, Settings, Time, envelope, wire
 from moorage.events.quantities import Quantity
 
 Placement = Mapping[str, Any]
+OverrideReason = Literal[
+    "group_requirement",
+    "power_balancing",
+    "already_reserved",
+    "multi_availability",
+    "space_packing",
+    "other",
+]
 
 
 @wire
@@ -40,6 +49,14 @@ class Declaration(Event):
 
 
 @wire
+class Override:
+    """Why a suggested placement was not taken."""
+
+    reason: OverrideReason
+    note: Annotated[str, Field(strict=True, max_length=limits.MAX_NOTE_CHARS)] | None = None
+
+
+@wire
 class Arrival(Event):
     """Asks for a placement."""
 
@@ -47,6 +64,21 @@ class Arrival(Event):
     pin: Placement | None = None
     force: Flag | None = field(default=None, compare=False)
     owner: Name | None = None
+    suggested: Placement | None = field(default=None, compare=False)
+    override: Override | None = field(default=None, compare=False)
+
+    def pins_suggestion(self) -> bool:
+        """Whether `pin` and `suggested` name one place, in all that they both say."""
+        if self.pin is None or self.suggested is None:
+            return False
+        pin, suggested = self.normal_form(self.pin), self.normal_form(self.suggested)
+        both = pin.keys() & suggested.keys()
+        return bool(both) and all(pin[name] == suggested[name] for name in both)
+
+    @staticmethod
+    def normal_form(placement: Placement) -> Placement:
+        """The same for every way to write one placement."""
+        return placement
 
 
 @wire

@@ -37,6 +37,8 @@ class Decision:
     overloaded: Sequence[str] | None = None
     warning: Reason | None = None
     guarded: bool = False
+    accepted: bool | None = None  # whether the pin is the placement that was suggested
+    override: str | None = None  # the reason given for not taking it
 
     def to_dict(self) -> dict[str, Any]:  # noqa: C901
         """The published form, without the fields that do not apply."""
@@ -58,6 +60,10 @@ class Decision:
             fields["policy"] = self.policy
         if self.guarded:
             fields["guarded"] = True
+        if self.accepted is not None:
+            fields["accepted"] = self.accepted
+        if self.override is not None:
+            fields["override"] = self.override
         if self.reason is not None:
             fields["reason"] = self.reason.to_dict()
         if self.overloaded is not None:
@@ -93,6 +99,8 @@ class Decision:
             get("overloaded"),
             Reason.from_dict(fields["warning"]) if "warning" in fields else None,
             get("guarded", False),
+            get("accepted"),
+            get("override"),
         )
 
     @classmethod

@@ -1,16 +1,20 @@
 """Events of `hall` pools: racks placed on tiles, under cooling zones and a power tree."""
 
-from typing import Annotated, Literal
+from dataclasses import field
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 from typing_extensions import TypedDict
 
 from moorage.events import limits
-from moorage.events.base import Arrival, Declaration
+from moorage.events.base import Arrival, Declaration, Placement
 from moorage.events.control import Extend, Move, Resize, Update
-from moorage.events.fields import Amount, ByName, Many, Name, Parts, wire
+from moorage.events.fields import Amount, ByName, Flag, Many, Name, Parts, wire
+from moorage.events.power import FailoverPower, with_failover_power
 
 RackCount = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_RACKS)]
+Owners = Annotated[Many[Name], Field(max_length=limits.MAX_PARTS)]  # none leaves a row open to all
+Level = Literal["row", "room"]
 
 
 class RowSplit(TypedDict):
@@ -36,7 +40,7 @@ class CoolingZone:
 class TileGroup:
     id: Name
     tiles: RackCount
-    feeds: Annotated[Many[Name], Field(min_length=2, max_length=2)]
+    feeds: Annotated[Many[Name], Field(min_length=1, max_length=2)]
 
 
 @wire
@@ -45,6 +49,7 @@ class Row:
     room: Name
     cooling: Name
     groups: Parts[TileGroup]
+    owners: Owners | None = None
 
 
 @wire
@@ -62,6 +67,7 @@ class HallPool(Declaration):
     cooling: Parts[CoolingZone]
     rows: Parts[Row]
     history: Annotated[Many[PastRequest], Field(max_length=limits.MAX_PARTS)] | None = None
+    budgets: ByName[ByName[Amount]] | None = None  # by owner and room
 
 
 @wire
@@ -71,7 +77,17 @@ class Racks(Arrival):
     power: Amount
     cooling: Amount
     rooms: Parts[Name] | None = None
+    failover_power: FailoverPower | None = None
+    redundant: Flag | None = None  # true unless it is given
+    group: Name | None = None
+    same: Annotated[Many[Level], Field(max_length=2)] | None = None
     pin: RowSplit | None = None
+    suggested: RowSplit | None = field(default=None, compare=False)
+
+    @staticmethod
+    def normal_form(placement: Placement) -> Placement:
+        used = {group: racks for group, racks in placement["groups"].items() if racks}
+        return {**placement, "groups": used}
 
 
 @wire
@@ -98,6 +114,7 @@ class GroupChange:
 class RowChange:
     id: Name
     groups: Parts[GroupChange] | None = None
+    owners: Owners | None = None
 
 
 @wire
@@ -105,6 +122,7 @@ class HallUpdate(Update):
     power: Parts[DeviceChange] | None = None
     cooling: Parts[CoolingZone] | None = None
     rows: Parts[RowChange] | None = None
+    budgets: ByName[ByName[Amount | None] | None] | None = None
 
 
 @wire
@@ -112,6 +130,10 @@ class RacksResize(Resize):
     count: RackCount | None = None
     power: Amount | None = None
     cooling: Amount | None = None
+    failover_power: Amount | None = None
+
+    def sizes_for(self, arrival: Any) -> dict[str, Any]:
+        return with_failover_power(arrival, Resize.sizes_for(self, arrival))
 
 
 @wire

@@ -1,12 +1,13 @@
 """Events of `hosts` pools: VMs packed onto an elastic pool or a fixed fleet."""
 
+from dataclasses import field
 from typing import Annotated, Any, Literal, NotRequired, TypeVar
 
 from pydantic import Discriminator, Field, Tag
 from typing_extensions import TypedDict
 
 from moorage.events import limits
-from moorage.events.base import Arrival, Declaration, Hint
+from moorage.events.base import Arrival, Declaration, Hint, Placement
 from moorage.events.control import Extend, Move, Resize, Update
 from moorage.events.fields import (
     Amount,
@@ -97,6 +98,12 @@ class Vm(Arrival):
     partition: Name | None = None
     spread: LabelNames | None = None
     pin: OnHost | None = None
+    suggested: OnHost | None = field(default=None, compare=False)
+
+    @staticmethod
+    def normal_form(placement: Placement) -> Placement:
+        devices = {kind: set(used) for kind, used in placement.get("devices", {}).items() if used}
+        return {**placement, "devices": devices} if "devices" in placement else placement
 
 
 @wire

@@ -1,5 +1,6 @@
 """Events of `machines` pools: jobs of uncertain size, balanced over machines."""
 
+from dataclasses import field
 from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
@@ -63,6 +64,7 @@ class Job(Arrival):
     sizes: Annotated[ByName[Size], Field(min_length=1)] | None = None
     options: Annotated[ByName[Option], Field(min_length=1)] | None = None
     pin: JobChoice | None = None
+    suggested: JobChoice | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         _check_one_form(self.size, self.sizes, self.options)

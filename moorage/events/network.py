@@ -1,5 +1,6 @@
 """Events of `network` pools: flows routed over directed links."""
 
+from dataclasses import field
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
@@ -36,6 +37,7 @@ class Flow(Arrival):
     sink: Name = Field(alias="to")
     size: Size
     pin: Route | None = None
+    suggested: Route | None = field(default=None, compare=False)
 
     @model_validator(mode="before")
     @classmethod

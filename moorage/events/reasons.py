@@ -50,6 +50,8 @@ class Rejected(StrEnum):
     IN_USE = "in_use"
     GROUP_RULE = "group_rule"
     WORK_LIMIT = "work_limit"
+    REDUNDANCY = "redundancy"
+    RESERVED = "reserved"
 
 
 class Warned(StrEnum):

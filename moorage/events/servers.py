@@ -1,12 +1,13 @@
 """Events of `servers` pools: apps replicated so that no app can take another down."""
 
+from dataclasses import field
 from typing import Annotated, Literal
 
 from pydantic import Field
 from typing_extensions import TypedDict
 
 from moorage.events import limits
-from moorage.events.base import Arrival, Declaration
+from moorage.events.base import Arrival, Declaration, Placement
 from moorage.events.control import Move, Resize, Update
 from moorage.events.fields import Amount, Many, Name, Positive, wire
 
@@ -29,6 +30,11 @@ class App(Arrival):
     type: Literal["app"]
     size: Amount
     pin: Replicas | None = None
+    suggested: Replicas | None = field(default=None, compare=False)
+
+    @staticmethod
+    def normal_form(placement: Placement) -> Placement:
+        return {name: set(servers) for name, servers in placement.items()}
 
 
 @wire

@@ -33,6 +33,9 @@ def validate_arrival(pool: Pool, arrival: Arrival, *, keyed: bool) -> Decision |
     if arrival.force and arrival.pin is None:
         message = "pin: `force` records where something already is, so it needs a pin"
         raise InvalidEvent(Invalid.MISSING_FIELD, message, field="pin")
+    if arrival.pin is None and (arrival.suggested is not None or arrival.override is not None):
+        message = "pin: `suggested` and `override` need a pin, to say which place was taken"
+        raise InvalidEvent(Invalid.MISSING_FIELD, message, field="pin")
     pool.ledger.validate(arrival)
     return None
 

@@ -35,6 +35,9 @@ def take_pin(pool: Pool, arrival: Arrival, pin: Placement) -> Decision:
     ledger = pool.ledger
     pin = ledger.completed(arrival, pin)
     decision = placed(arrival, pin, PIN)
+    if arrival.suggested is not None or arrival.override is not None:
+        decision.accepted = arrival.pins_suggestion()
+        decision.override = None if arrival.override is None else arrival.override.reason
     if arrival.force:
         with ledger.trial():
             ledger.place(arrival, pin)

@@ -79,8 +79,8 @@ class Transaction:
         match change:  # the commonest first
             case Place():
                 arrival = change.arrival
-                if arrival.meta is not None:
-                    arrival = replace(arrival, meta=None)
+                if arrival.meta is not None or arrival.suggested or arrival.override:
+                    arrival = replace(arrival, meta=None, suggested=None, override=None)
                 runner.placed(ledger.place(arrival, ledger.private(change.placement), runner))
             case Free():
                 allocation = ledger.remove(change.id, runner)

@@ -2,8 +2,8 @@ from collections import Counter
 from random import Random
 
 import pytest
-
 from benchmarks.hall_runs import Hall, fill
+
 from moorage.replay.generate.hall import layout, request
 from moorage.solvers.hall.auto import policy as auto
 from tests.hall.halls import (

@@ -1,8 +1,8 @@
 from random import Random
 
 import pytest
-
 from benchmarks.power_mixes import MIXES, overfull
+
 from moorage.solvers.power.auto.mix import learn_mix
 from tests.power.support import batch, demands, last, pool
 from tests.support.contract import decide_all

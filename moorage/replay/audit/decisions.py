@@ -20,6 +20,8 @@ _FIELD_TYPES: dict[str, tuple[type, ...]] = {
     "target": (str,),
     "released": (bool,),
     "guarded": (bool,),
+    "accepted": (bool,),
+    "override": (str,),
     "overloaded": (list,),
     "warning": (dict,),
 }
