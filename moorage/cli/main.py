@@ -9,6 +9,8 @@ from moorage.cli.console import handle_errors
 
 _MODULES = {
     "run": "run",
+    **dict.fromkeys(("status", "list", "fit"), "asking"),
+    **dict.fromkeys(("drain", "undrain", "remove", "move", "release"), "acting"),
     "send": "stream",
     "tail": "stream",
     "record": "stream",

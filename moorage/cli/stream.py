@@ -4,18 +4,19 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, nullcontext
 from typing import IO, Any
 
 import click
 
 from moorage.cli import options
+from moorage.cli.connect import connected, daemon
 from moorage.cli.console import Exit, echo_json, note, progress
 from moorage.cli.output import is_stdout, is_terminal, open_output
 from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.following import follow, read_until
 from moorage.daemon.http import wire
-from moorage.daemon.log import Gateway, LogError
+from moorage.daemon.log import LogError
 from moorage.daemon.settings import ClientSettings
 from moorage.events import limits
 from moorage.events.decision import Decision
@@ -24,29 +25,6 @@ from moorage.replay.files import Block, FileError, read_blocks
 from moorage.replay.run import WholeBlocks
 
 _PARCEL_EVENTS = wire.MAX_BODY_EVENTS // 5
-
-
-@contextmanager
-def _connected(settings: ClientSettings) -> Iterator[Gateway]:
-    try:
-        with closing(_gateway(settings)) as gateway:
-            yield gateway
-    except LogError as error:
-        note(f"Error: {error}")
-        sys.exit(Exit.CANNOT_RUN)
-
-
-def _gateway(settings: ClientSettings) -> Gateway:
-    # Each library is slow to load, and only one is needed.
-    if not settings.kafka:
-        from moorage.daemon.http.client import HttpGateway
-
-        return HttpGateway(settings)
-    from moorage.daemon.kafka.clients import Clients
-    from moorage.daemon.kafka.gateway import KafkaGateway
-    from moorage.daemon.kafka.topics import Topics
-
-    return KafkaGateway(Topics(Clients(settings)))
 
 
 def _write(sink: IO[bytes], lines: Sequence[bytes]) -> None:
@@ -59,17 +37,23 @@ def _write(sink: IO[bytes], lines: Sequence[bytes]) -> None:
 @click.argument("log")
 @options.decisions_out
 @options.encoding
+@click.option("--dry-run", is_flag=True, help="Ask a daemon what it would decide; store nothing.")
 @options.as_json
 @settings_options(ClientSettings)
-def send(log: str, out: str | None, encoding: str | None, as_json: bool, **rest: Any) -> None:
+def send(
+    log: str, out: str | None, encoding: str | None, dry_run: bool, as_json: bool, **rest: Any
+) -> None:
     """Publish a log's events to Kafka, or to a daemon's API.
 
     On Kafka it returns once the events are stored; with --out, once they are decided.
     """
     settings = read_settings(ClientSettings, rest)
+    if dry_run:
+        _preview(log, out, encoding, as_json, settings)
+        return
     sent, statuses = 0, Counter[str]()
     with ExitStack() as stack:
-        gateway = stack.enter_context(_connected(settings))
+        gateway = stack.enter_context(connected(settings))
         sink = stack.enter_context(open_output(out, [log])) if out else None
         advance = stack.enter_context(progress("Sending", quiet=is_terminal(out)))
         blocks = WholeBlocks(read_blocks(log, encoding=encoding, on_progress=advance))
@@ -85,12 +69,30 @@ def send(log: str, out: str | None, encoding: str | None, as_json: bool, **rest:
             except LogError as error:
                 raise LogError(f"{error}. All before line {line} is stored.") from None
             sent += len(records)
+    _sum_up("Sent", sent, statuses, as_json, out)
+    blocks.raise_if_cut_off()
+
+
+def _preview(
+    log: str, out: str | None, encoding: str | None, as_json: bool, settings: ClientSettings
+) -> None:
+    """Each event is judged after those before it, so all must go in one request."""
+    records = [record for block in read_blocks(log, encoding=encoding) for _, record in block]
+    with daemon(settings) as client:
+        decisions = client.submit(records, dry_run="together")
+    with open_output(out or "-", [log]) if out or not as_json else nullcontext() as sink:
+        if sink:
+            _write(sink, decisions)
+    statuses = Counter[str](Decision.from_json(answer).status for answer in decisions)
+    _sum_up("Stored nothing of", len(records), statuses, as_json, out if as_json else out or "-")
+
+
+def _sum_up(done: str, events: int, statuses: Counter[str], as_json: bool, out: str | None) -> None:
     if as_json:
-        echo_json({"events": sent, "statuses": statuses}, err=is_stdout(out))
+        echo_json({"events": events, "statuses": statuses}, err=is_stdout(out))
     else:
         outcome = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-        click.echo(f"Sent {sent:,} events{outcome and ': '}{outcome}.", err=is_stdout(out))
-    blocks.raise_if_cut_off()
+        click.echo(f"{done} {events:,} events{outcome and ': '}{outcome}.", err=is_stdout(out))
 
 
 def _parcels(blocks: Iterable[Block], log: str) -> Iterator[tuple[int, list[bytes]]]:
@@ -120,7 +122,7 @@ def tail(
     following: bool, from_end: bool, count: int | None, pools: Sequence[str], **rest: Any
 ) -> None:
     """Print committed decisions, from the first on, and follow new ones."""
-    with _connected(read_settings(ClientSettings, rest)) as gateway:
+    with connected(read_settings(ClientSettings, rest)) as gateway:
         start, end = gateway.bounds("decisions")
         start = end if from_end else start
         pages = (
@@ -141,7 +143,7 @@ def tail(
 @settings_options(ClientSettings)
 def record(out: str, following: bool, **rest: Any) -> None:
     """Save the stored events as a log that `replay` reads, with their times written in."""
-    with _connected(read_settings(ClientSettings, rest)) as gateway, open_output(out) as sink:
+    with connected(read_settings(ClientSettings, rest)) as gateway, open_output(out) as sink:
         start, end = gateway.bounds("events")
         if any(start.values()):
             note("Warning: the oldest events have expired, so pools may lack their declarations")

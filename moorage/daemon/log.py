@@ -1,6 +1,7 @@
 """What the daemon needs of a durable log. Kafka and SQLite each provide it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from typing import Literal, NamedTuple, Protocol
 
 from moorage.events.decision import Decision
@@ -12,6 +13,7 @@ Cursor = Mapping[int, int]  # the next offset to read, by partition
 
 SNAPSHOTS_KEPT = 2
 ANSWER_TIMEOUT_S = 300.0
+MAX_WAITING_REQUESTS = 1024  # for each shard
 
 
 class LogError(Exception):
@@ -110,10 +112,25 @@ class Gateway(Protocol):
     def close(self) -> None: ...
 
 
+class OwnGateway(Gateway, Protocol):
+    """That of a daemon, which must not spend a thread on each request that waits."""
+
+    def start(self, records: Sequence[bytes]) -> Future[list[bytes]]:
+        """Hand events in. Cancelling the answer withdraws none of them."""
+
+
+def awaited(answer: Future[list[bytes]]) -> list[bytes]:
+    try:
+        return answer.result(ANSWER_TIMEOUT_S)
+    except TimeoutError:
+        answer.cancel()
+        raise Unconfirmed from None
+
+
 class Backend(Protocol):
     """The log as one daemon sees it."""
 
-    gateway: Gateway
+    gateway: OwnGateway
     shard_count: int
 
     def assigned(self) -> Mapping[int, int] | None:

@@ -2,7 +2,8 @@
 
 import time
 from collections import Counter as Tally
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from heapq import nsmallest
 from importlib.metadata import version
 from typing import Literal, Protocol, get_args
@@ -20,6 +21,7 @@ from prometheus_client.registry import Collector
 
 from moorage.daemon.log import Entry
 from moorage.daemon.view import View
+from moorage.events.base import OverrideReason
 from moorage.events.decision import FALLBACK, Decision
 from moorage.events.reasons import Invalid, Rejected, Warned
 from moorage.events.union import ARRIVAL_TYPES, EVENT_TYPES
@@ -28,6 +30,8 @@ from moorage.handlers.pool import PoolStatus
 ShardState = Literal["recovering", "serving", "refused"]
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+ACCEPTED = "accepted"
+
 _UNKNOWN_TYPE = "unknown"
 _PLACING_TYPES = ARRIVAL_TYPES | {"resize", "move"}
 _REFUSABLE_TYPES = _PLACING_TYPES | {"remove", "delete"}
@@ -76,6 +80,7 @@ class Metrics(Collector):
         self.warnings = counter("warnings", "Decisions that carry a warning.", "reason")
         self.fallbacks = counter("fallbacks", "Placements found after a policy gave up.", "type")
         self.guarded = counter("guarded", "Placements in which auto's guard decided.", "type")
+        self.suggestions = counter("suggestions", "Pins that answered a suggestion.", "outcome")
         self.commits = counter("commits", "Groups of decisions committed.")
         self.interruptions = counter("interruptions", "Errors that made a shard start over.")
         self.faults = counter("faults", "Faults in Moorage's own code that were worked around.")
@@ -101,6 +106,8 @@ class Metrics(Collector):
         for status, codes in (("rejected", Rejected), ("invalid", Invalid)):
             for code in codes:
                 self.reasons.labels(status, code)
+        for outcome in (ACCEPTED, *get_args(OverrideReason)):
+            self.suggestions.labels(outcome)
         for warning in Warned:
             self.warnings.labels(warning)
 
@@ -123,6 +130,7 @@ class Metrics(Collector):
         yield GaugeMetricFamily("moorage_pools", "Pools held, with series or not.", len(held))
         yield GaugeMetricFamily("moorage_pools_omitted", "Pools beyond metrics_pools.", omitted)
         yield from _pool_series(shown)
+        yield from _owner_series(shards, {status.pool for status, _ in shown})
 
 
 def _shard_series(shards: Sequence[_Shard]) -> Iterator[Metric]:
@@ -130,6 +138,7 @@ def _shard_series(shards: Sequence[_Shard]) -> Iterator[Metric]:
     stall = _gauge("shard_stall_seconds", "Time since a shard last committed or was idle.", "shard")
     lag = _gauge("lag_events", "Events not yet decided, when last measured.", "shard")
     age = _gauge("snapshot_age_seconds", "Age of the newest snapshot.", "shard")
+    oldest = _gauge("oldest_undecided_seconds", "How long an event has waited.", "shard")
     for shard in shards:
         label, current = str(shard.partition), shard.state  # read once: its thread may change it
         for name in get_args(ShardState):
@@ -137,8 +146,9 @@ def _shard_series(shards: Sequence[_Shard]) -> Iterator[Metric]:
         stall.add_metric([label], shard.metrics.stall_s)
         if current == "serving":
             lag.add_metric([label], shard.metrics.lag)
+            oldest.add_metric([label], shard.metrics.oldest_undecided_s)
             age.add_metric([label], max(0.0, time.time() - shard.metrics.snapshot_saved_s))
-    yield from (state, stall, lag, age)
+    yield from (state, stall, lag, oldest, age)
 
 
 def _pool_series(pools: Sequence[tuple[PoolStatus, int]]) -> Iterator[Metric]:
@@ -159,6 +169,17 @@ def _pool_series(pools: Sequence[tuple[PoolStatus, int]]) -> Iterator[Metric]:
         yield gauge
 
 
+def _owner_series(shards: Sequence[_Shard], pools: Container[str]) -> Iterator[Metric]:
+    labels = ("pool", "owner", "resource", "room")
+    used = _gauge("owner_used", "What an owner holds, where it has a quota or budget.", *labels)
+    limit = _gauge("owner_limit", "That quota, or the budget for a room.", *labels)
+    for pool, uses in (pair for shard in shards for pair in shard.view.owners.copy().items()):
+        for use in uses if pool in pools else ():
+            used.add_metric([pool, use.owner, use.resource, use.room or ""], use.used)
+            limit.add_metric([pool, use.owner, use.resource, use.room or ""], use.limit or 0.0)
+    yield from (used, limit)
+
+
 def _gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
     return GaugeMetricFamily(f"moorage_{name}", text, labels=labels)
 
@@ -171,6 +192,8 @@ class ShardMetrics:
         self.lag = 0
         self.snapshot_saved_s = time.time()
         self.rejections = Tally[str | None]()  # by pool; only a declared pool can reject
+        self.suggestions: dict[str | None, Tally[str]] = {}  # by pool and outcome
+        self._ends: deque[tuple[int, float]] = deque()  # of the undecided events, and when seen
         self.interruptions = metrics.interruptions
         self.faults = metrics.faults
         self.recoveries = metrics.recoveries
@@ -194,6 +217,23 @@ class ShardMetrics:
         measured_s = self._measured_s  # before the clock is read, or this could be negative
         return time.monotonic() - measured_s
 
+    def note_progress(self, position: int, lag: int) -> None:
+        self.lag, ends = lag, self._ends
+        while ends and (ends[0][0] <= position or not lag):
+            ends.popleft()
+        now_s = time.monotonic()
+        if lag and (not ends or (position + lag > ends[-1][0] and now_s > ends[-1][1] + 1)):
+            ends.append((position + lag, now_s))
+
+    @property
+    def oldest_undecided_s(self) -> float:
+        """Since it was first seen here, as its own timestamp may be a replayed trace's."""
+        try:
+            seen_s = self._ends[0][1]
+        except IndexError:
+            return 0.0
+        return time.monotonic() - seen_s
+
     def count(self, entries: Sequence[Entry], committed: Sequence[Decision]) -> None:
         metrics, now_s = self._metrics, time.time()
         metrics.commits.inc()
@@ -202,13 +242,8 @@ class ShardMetrics:
                 metrics.latency.observe(max(0.0, now_s - entry.timestamp_ms / 1000))
         answers = list(committed)
         for decision in committed:
-            if (
-                decision.items
-                or decision.reason
-                or decision.warning
-                or decision.guarded
-                or decision.type == "delete"
-            ):
+            remarks = decision.reason or decision.warning or decision.guarded or decision.items
+            if remarks or decision.accepted is not None or decision.type == "delete":
                 answers += decision.items or ()
                 self._count_unusual(decision)
         outcomes = Tally((d.type, d.status, d.reason and d.reason.code, d.policy) for d in answers)
@@ -224,9 +259,14 @@ class ShardMetrics:
         for answer in (decision, *(decision.items or ())):
             if answer.guarded and answer.status == "placed":
                 self._metrics.guarded.labels(answer.type).inc()
+            if answer.accepted is not None and answer.status == "placed":
+                outcome = ACCEPTED if answer.accepted else answer.override or "other"
+                self._metrics.suggestions.labels(outcome).inc()
+                self.suggestions.setdefault(answer.pool, Tally())[outcome] += 1
             if answer.warning:
                 self._metrics.warnings.labels(answer.warning.code).inc()
             if answer.status == "rejected" and answer.reason:
                 self.rejections[answer.pool] += answer.reason.code not in _NOT_FOR_WANT_OF_ROOM
         if (decision.type, decision.status) == ("delete", "applied"):
             del self.rejections[decision.pool]
+            self.suggestions.pop(decision.pool, None)

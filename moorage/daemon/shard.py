@@ -78,8 +78,9 @@ class Shard:
             while not self._stopping.is_set():
                 self.view.require_sound()
                 if entries := log.pending(_IDLE_POLL_S):
+                    self.metrics.note_progress(log.position().events, log.lag())
                     self._decide_and_commit(engine, log, entries)
-                self.metrics.lag = log.lag()
+                self.metrics.note_progress(log.position().events, log.lag())
                 self.view.refresh_statuses(engine)
                 if snapshotter.due():
                     with self.view.writing():

@@ -19,7 +19,7 @@ class ShardManager:
         self.metrics = Metrics(
             lambda: self.shards.values(), settings.metrics_pools, backend.shard_count
         )
-        self._settings = settings
+        self.settings = settings
         self._tenures: dict[int, int] = {}
         self._leaving: dict[int, Shard] = {}
         self._in_step = False
@@ -37,7 +37,7 @@ class ShardManager:
             if partition not in shards and partition not in self._leaving:
                 logger.info("shard_assigned", shard=partition)
                 metrics = ShardMetrics(self.metrics, partition)
-                shards[partition] = Shard(partition, self.backend, self._settings, metrics)
+                shards[partition] = Shard(partition, self.backend, self.settings, metrics)
                 self._tenures[partition] = tenure
         self.shards = shards
         self._in_step = assigned is not None and shards.keys() == assigned.keys()

@@ -3,17 +3,21 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import groupby
+from itertools import groupby, islice, takewhile
 from operator import attrgetter
-from threading import Lock
+from threading import Lock, Semaphore
 
 from moorage.daemon.recent import Recent
 from moorage.events.decision import Decision
 from moorage.handlers.engine import Engine
 from moorage.handlers.pool import PoolStatus
+from moorage.handlers.queries import OwnerUse, owners
 from moorage.state.errors import UNCOVERABLE, LedgerDamaged
 
 _FIGURES_INTERVAL_S = 0.5
+_LIMITS_WITH_SERIES = 50  # in each pool
+# Only a few readers wait longer than this for a busy shard, or they would take every thread.
+_HELD_UP_S, _MAX_WAITING_READERS = 1.0, 4
 
 
 class Unavailable(Exception):
@@ -25,11 +29,13 @@ class View:
 
     def __init__(self) -> None:
         self.statuses: dict[str, PoolStatus] = {}
+        self.owners: dict[str, list[OwnerUse]] = {}  # by pool; those with a limit
         self.recent = Recent()
         self._engine: Engine | None = None
         self._lock = Lock()
         # Locks are not fair. A reader holds this while it waits, so a busy shard lets it in.
         self._queue = Lock()
+        self._patient_readers = Semaphore(_MAX_WAITING_READERS)
         self._stale: set[str] = set()
         self._next_figures_s = 0.0
 
@@ -39,7 +45,7 @@ class View:
         self._engine = engine
 
     def hide(self) -> None:
-        self._engine, self.statuses = None, {}
+        self._engine, self.statuses, self.owners = None, {}, {}
 
     def require_sound(self) -> None:
         if self._engine is None:
@@ -47,13 +53,7 @@ class View:
 
     @contextmanager
     def reading(self, timeout_s: float = 30.0) -> Iterator[Engine]:
-        if not self._queue.acquire(timeout=timeout_s):
-            raise Unavailable("the shard is busy")
-        try:
-            if not self._lock.acquire(timeout=timeout_s):
-                raise Unavailable("the shard is busy")
-        finally:
-            self._queue.release()
+        self._enter(timeout_s)
         try:
             if self._engine is None:
                 raise Unavailable("the shard is recovering")
@@ -63,6 +63,22 @@ class View:
             raise
         finally:
             self._lock.release()
+
+    def _enter(self, timeout_s: float) -> None:
+        deadline_s = time.monotonic() + timeout_s
+        is_patient = self._patient_readers.acquire(blocking=False)
+        deadline_s = deadline_s if is_patient else min(deadline_s, time.monotonic() + _HELD_UP_S)
+        try:
+            if self._queue.acquire(timeout=deadline_s - min(time.monotonic(), deadline_s)):
+                try:
+                    if self._lock.acquire(timeout=deadline_s - min(time.monotonic(), deadline_s)):
+                        return
+                finally:
+                    self._queue.release()
+        finally:
+            if is_patient:
+                self._patient_readers.release()
+        raise Unavailable("the shard is busy")
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -98,6 +114,7 @@ class View:
     def _forget(self, pool: str | None) -> None:
         self._stale.discard(pool)
         self.statuses = {name: status for name, status in self.statuses.items() if name != pool}
+        self.owners.pop(pool or "", None)
         self.recent.forget(pool)
 
     def refresh_statuses(self, engine: Engine) -> None:
@@ -114,7 +131,12 @@ class View:
         registry, statuses = engine.registry, dict(self.statuses)
         for name in self._stale:
             try:
-                statuses[name] = registry.pools[name].status()
+                statuses[name], every = (
+                    registry.pools[name].status(),
+                    owners(registry.pools[name].ledger),
+                )
+                limited = takewhile(lambda use: use.limit is not None, every)
+                self.owners[name] = list(islice(limited, _LIMITS_WITH_SERIES))
             except Exception as error:  # figures are not worth a shard
                 registry.on_error(error)
         self.statuses = statuses

@@ -1,6 +1,7 @@
 """Why an event was rejected or found invalid. Codes are never renamed or reused."""
 
-from collections.abc import Iterable, Mapping
+import unicodedata
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from enum import StrEnum
@@ -90,8 +91,13 @@ class InvalidEvent(Exception):
         self.reason = reason(code, message, **details)
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Collection[str]) -> str:
     """A hint to append to a message about an unknown name; empty when nothing is near."""
+    if not name.isascii():
+        normal = unicodedata.normalize("NFKC", name)
+        for other in islice(known, 20_000):
+            if unicodedata.normalize("NFKC", other) == normal:
+                return f"; there is {other!a}, which differs only in Unicode normalisation"
     # Matching is slow, and a stream may hold millions of bad events.
     candidates = list(islice(known, 201))
     nearest = get_close_matches(name[:64], candidates, n=1) if len(candidates) <= 200 else []

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from moorage.events.base import Arrival, Placement
 from moorage.events.control import Move, Observe, Release, Resize
 from moorage.events.decision import PIN, Decision
-from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason
+from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.handlers.answers import answer, placed, refused
 from moorage.handlers.placing import choose_placement
 from moorage.handlers.pool import Pool
@@ -22,6 +22,7 @@ _NOWHERE_ELSE = reason(Rejected.CAPACITY, "there is no other place for it")
 def _live(pool: Pool, event: Release | Observe | Resize | Move) -> AnyAllocation:
     if (allocation := pool.ledger.live.get(event.id)) is None:
         message = f"id: nothing called {event.id!r} is placed in {event.pool!r}"
+        message += "" if event.id.isascii() else suggestion(event.id, pool.ledger.live)
         raise InvalidEvent(Invalid.UNKNOWN_ID, message, field="id")
     return allocation
 

@@ -1,7 +1,7 @@
 """The engine: events in, decisions out, with no clock and no I/O."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any, Self, cast
 
 from moorage.events import limits
@@ -106,13 +106,7 @@ class Engine:
 
     def restore(self, snapshot: bytes) -> Self:
         """Replace the state with a snapshot's. Raises `RecoveryError`, having changed nothing."""
-        image = decode_snapshot(snapshot)
-        pools = [Pool.restore(pool, self.registry.on_error) for pool in image.pools]
-        self._pools.clear()
-        self._pools.update((pool.name, pool) for pool in pools)
-        self.registry.deletions.clear()
-        self.registry.deletions.update(((pool, key), None) for pool, key in image.deletions)
-        self.next_offset = image.next_offset
+        load(self, decode_snapshot(snapshot))
         return self
 
     def _decide(self, record: Record, timestamp: float | None) -> _Outcome:
@@ -225,7 +219,20 @@ def internal_error(record: Record, error: Exception) -> Decision:
     return _invalid(record, reason(Invalid.INTERNAL_ERROR, message))
 
 
-def capture(engine: Engine) -> Image:
+def capture(engine: Engine, only: Container[str | None] | None = None) -> Image:
     """The quick half of a snapshot. Another thread can encode it while the engine goes on."""
-    pools = [pool.capture() for pool in engine._pools.values()]
+    pools = [pool.capture() for name, pool in engine._pools.items() if only is None or name in only]
     return Image(engine.next_offset, pools, list(engine.registry.deletions))
+
+
+def load(engine: Engine, image: Image) -> None:
+    """Raises `RecoveryError`, having changed nothing."""
+    try:
+        pools = [Pool.restore(pool, engine.registry.on_error) for pool in image.pools]
+    except InvalidEvent as error:  # such as a policy that this release does not have
+        raise RecoveryError(f"the snapshot does not suit this release: {error}") from error
+    engine._pools.clear()
+    engine._pools.update((pool.name, pool) for pool in pools)
+    engine.registry.deletions.clear()
+    engine.registry.deletions.update(((pool, key), None) for pool, key in image.deletions)
+    engine.next_offset = image.next_offset

@@ -1,7 +1,7 @@
 """What every pool kind's ledger offers. Policies propose placements; ledgers verify them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -66,6 +66,9 @@ class Ledger(ABC, Generic[A, P, X, U]):
     three.
     """
 
+    can_fill_up = True  # False where more is always opened, or load has no limit
+    indexes_parts = False  # whether `allocations_on` takes time only for what the part holds
+
     def __init__(self) -> None:
         self.live: dict[str, Allocation[A, P]] = {}  # in no order: see `allocations`
         self.drained: set[str] = set()
@@ -125,6 +128,10 @@ class Ledger(ABC, Generic[A, P, X, U]):
     def allocations_on(self, target: str) -> list[Allocation[A, P]]:
         """What a part holds, in order of arrival."""
         return [each for each in self.allocations() if target in self.parts(*each[:2])]
+
+    def budget_use(self) -> Iterable[tuple[str, str, float, float]]:
+        """For each soft budget: its owner, its part, its amount, and what is used of it."""
+        return ()
 
     def overloaded(self) -> Collection[str]:
         """The parts that are beyond a limit. `check` lets nothing onto them."""

@@ -1,4 +1,4 @@
-"""Runs the console examples of the pages on file commands. In their output, `...` is anything."""
+"""Runs the console examples of the manual. In their output, `...` is anything."""
 
 import doctest
 import os
@@ -9,31 +9,38 @@ from pathlib import Path
 
 import pytest
 
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.support.daemon import Daemon
+
+ROOT = Path(__file__).parents[2]
+STEP = re.compile(r"^\$ (.*<<EOF\n(?:.*\n)*?EOF|.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 
 
 def examples(page):
-    for block in re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
-        for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
-            yield step.split("\n", 1)
+    blocks = re.findall(r"```console\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return STEP.findall("".join(blocks))
 
 
-@pytest.mark.parametrize("page", ["commands.md", "import.md"])
+@pytest.mark.parametrize(
+    "page",
+    [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)],
+    ids=lambda page: page.name,
+)
 def test_the_examples_run_as_shown(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    ran = 0
-    for command, shown in examples(DOCS / page):
-        if shows_a_file := re.fullmatch(r"cat (\S+)", command):
-            (tmp_path / shows_a_file[1]).write_text(shown, encoding="utf-8")
-            continue
-        output = subprocess.run(
-            f"({command}) 2>&1",
-            shell=True,
-            cwd=tmp_path,
-            env=os.environ | {"PATH": path},
-            capture_output=True,
-            encoding="utf-8",
-        ).stdout
-        assert doctest.OutputChecker().check_output(shown, output, doctest.ELLIPSIS), output
-        ran += 1
-    assert ran >= 5
+    with Daemon("--data-dir", tmp_path / "data") as daemon:
+        environment = os.environ | {"PATH": path, "MOORAGE_URL": daemon.ready().url}
+        for command, shown in examples(page):
+            if shows_a_file := re.fullmatch(r"cat (\S+)", command):
+                (tmp_path / shows_a_file[1]).write_text(shown, encoding="utf-8")
+                continue
+            output = subprocess.run(
+                command,
+                shell=True,
+                cwd=tmp_path,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                encoding="utf-8",
+            ).stdout
+            assert doctest.OutputChecker().check_output(shown, output, doctest.ELLIPSIS), output

@@ -157,3 +157,9 @@ def test_memory_is_bounded_but_a_long_life_keeps_its_key(engine, monkeypatch):
     statuses = [engine.decide(vm("db", 1, time=number)).status for number in range(3)]
     assert statuses == ["placed", "duplicate", "duplicate"]
     assert outcomes(engine, release("old"), vm("old", 1, key="old")) == ["applied", "released"]
+
+
+def test_names_that_differ_only_in_normalisation_are_explained():
+    engine = started(fleet(café=8), vm("na\u00efve", 1))
+    for record in (vm("x", 1, "cafe\u0301"), event("release", id="nai\u0308ve")):
+        assert "Unicode normalisation" in engine.submit(record).reason.message

@@ -2,20 +2,20 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
 from pathlib import Path
 
 from moorage.daemon.embedded.database import Database
 from moorage.daemon.embedded.inbox import Inbox
 from moorage.daemon.embedded.shard_log import EmbeddedLog
 from moorage.daemon.log import (
-    ANSWER_TIMEOUT_S,
     Cursor,
     Entry,
-    Gateway,
+    OwnGateway,
     Page,
     ShardLog,
     Stream,
-    Unconfirmed,
+    awaited,
 )
 from moorage.daemon.recording import recorded_line
 
@@ -27,7 +27,7 @@ class EmbeddedBackend:
     def __init__(self, directory: Path) -> None:
         self._database, self._inbox = Database(directory), Inbox()
         self.shard_count = 1
-        self.gateway: Gateway = EmbeddedGateway(self._database, self._inbox)
+        self.gateway: OwnGateway = EmbeddedGateway(self._database, self._inbox)
 
     def assigned(self) -> Mapping[int, int]:
         return {0: 0}
@@ -53,10 +53,10 @@ class EmbeddedGateway:
         self.submit(records)
 
     def submit(self, records: Sequence[bytes]) -> list[bytes]:
-        try:
-            return self._inbox.put(records).result(ANSWER_TIMEOUT_S) if records else []
-        except TimeoutError:
-            raise Unconfirmed from None
+        return awaited(self.start(records))
+
+    def start(self, records: Sequence[bytes]) -> Future[list[bytes]]:
+        return self._inbox.put(records)
 
     def bounds(self, stream: Stream) -> tuple[Cursor, Cursor]:
         query = "SELECT (SELECT min(offset) FROM log), (SELECT max(offset) + 1 FROM log)"

@@ -3,11 +3,12 @@
 import time
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
 from threading import Condition
 from typing import NamedTuple
 
-from moorage.daemon.log import LogError
+from moorage.daemon.log import MAX_WAITING_REQUESTS, LogError
 
 _MAX_WAITING_EVENTS = 100_000
 
@@ -27,8 +28,11 @@ class Inbox:
 
     def put(self, records: Sequence[bytes]) -> Future[list[bytes]]:
         request = PendingRequest(records, round(time.time() * 1000), [], Future())
+        if not records:
+            request.answer.set_result([])
+            return request.answer
         with self._arrived:
-            if self.waiting > _MAX_WAITING_EVENTS:
+            if self.waiting > _MAX_WAITING_EVENTS or len(self._requests) >= MAX_WAITING_REQUESTS:
                 raise LogError("too many events are waiting; nothing of this request was stored")
             self._requests.append(request)
             self.waiting += len(records)
@@ -52,10 +56,12 @@ class Inbox:
                 request = self._requests[0]
                 request.decisions.append(decision)
                 if len(request.decisions) == len(request.records):
-                    self._requests.popleft().answer.set_result(request.decisions)
+                    with suppress(InvalidStateError):  # its client has gone
+                        self._requests.popleft().answer.set_result(request.decisions)
 
     def fail(self, error: Exception) -> None:
         with self._arrived:
             while self._requests:
-                self._requests.popleft().answer.set_exception(error)
+                with suppress(InvalidStateError):
+                    self._requests.popleft().answer.set_exception(error)
             self.waiting = 0

@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp
 
-from moorage.daemon.http import events, page, probes, state
+from moorage.daemon.http import events, page, placements, probes, state
 from moorage.daemon.http.guard import Guard, problem
 from moorage.daemon.http.lookup import Refusal
 from moorage.daemon.log import LogError, Unconfirmed
@@ -29,7 +29,7 @@ def create_app(manager: ShardManager, settings: DaemonSettings) -> ASGIApp:
     app = FastAPI(title="Moorage", version=version("moorage"), docs_url=None, redoc_url=None)
     app.state.manager = manager
     app.openapi = cache(partial(_describe_api, app))  # type: ignore[method-assign]
-    for routes in (events, state, probes, page):
+    for routes in (events, state, placements, probes, page):
         app.include_router(routes.router)
     for failure in (
         *(Refusal, HTTPException, RequestValidationError, ClientDisconnect),

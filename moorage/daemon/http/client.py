@@ -1,7 +1,10 @@
-"""The log, reached through a daemon's API."""
+"""A daemon's API as its clients use it: the log, and the state of the pools."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from operator import itemgetter
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
@@ -10,7 +13,9 @@ from moorage.daemon.log import ANSWER_TIMEOUT_S, Cursor, LogError, Page, Stream
 from moorage.daemon.settings import ClientSettings, is_loopback
 
 
-class HttpGateway:
+class DaemonClient:
+    """It is also a `Gateway`."""
+
     def __init__(self, settings: ClientSettings) -> None:
         self._url = settings.url
         token = settings.token.get_secret_value() if settings.token else None
@@ -27,13 +32,45 @@ class HttpGateway:
     def append(self, records: Sequence[bytes]) -> None:
         self.submit(records)
 
-    def submit(self, records: Sequence[bytes]) -> list[bytes]:
+    def submit(self, records: Sequence[bytes], dry_run: str | None = None) -> list[bytes]:
         # A bare carriage return, being white space in JSON, must not split a record.
         body = b"\n".join(records).replace(b"\r", b" ")
-        answer = self._ask(
-            "POST", "/v1/events", content=body, headers={"Content-Type": wire.NDJSON}
-        )
+        query, headers = {"dry_run": dry_run} if dry_run else {}, {"Content-Type": wire.NDJSON}
+        answer = self._ask("POST", "/v1/events", params=query, content=body, headers=headers)
         return answer.content.splitlines()
+
+    def get(self, pool: str, route: str = "", **query: Any) -> Any:
+        return self._ask("GET", _path(pool, route), params=query).json()
+
+    def fit(self, pool: str, fields: Mapping[str, Any]) -> Any:
+        return self._ask("POST", _path(pool, "/fit"), json=fields).json()
+
+    def placements(self, pool: str, **filters: str) -> Iterator[dict[str, Any]]:
+        cursor: str | None = ""
+        while cursor is not None:
+            page = self.get(pool, "/placements", cursor=cursor, limit=10_000, **filters)
+            yield from page["placements"]
+            cursor = page["cursor"]
+
+    def overview(self) -> dict[str, Any]:
+        """The shards and pools of this daemon and of its peers."""
+        own = self._ask("GET", "/v1/pools").json()
+        shards, pools = {shard["shard"]: shard for shard in own["shards"]}, own["pools"]
+        for url in sorted({shard["url"] for shard in own["shards"] if "url" in shard}):
+            with suppress(LogError):  # its shards stay "elsewhere"
+                peer = self._ask("GET", f"{url.rstrip('/')}/v1/pools").json()
+                shards |= {s["shard"]: s | {"url": url} for s in peer["shards"] if "url" not in s}
+                pools += peer["pools"]
+        numbers = sorted({*range(own["shard_count"]), *shards})
+        return {
+            "shards": [
+                shards.get(number, {"shard": number, "state": "unheld"}) for number in numbers
+            ],
+            "pools": sorted(pools, key=itemgetter("pool")),
+        }
+
+    def snapshot(self, shard: int) -> bytes:
+        return self._ask("GET", f"/v1/shards/{shard}/snapshot").content
 
     def bounds(self, stream: Stream) -> tuple[Cursor, Cursor]:
         bounds = self._ask("GET", f"/v1/log/{stream}/bounds").json()
@@ -52,6 +89,9 @@ class HttpGateway:
     def _ask(self, method: str, path: str, **request: Any) -> httpx.Response:
         try:
             answer = self._client.request(method, path, **request)
+            if answer.status_code == httpx.codes.TEMPORARY_REDIRECT:
+                # To a peer, which needs the token. httpx would not send that to another address.
+                answer = self._client.request(method, answer.headers["location"], **request)
         except httpx.HTTPError as error:
             hint = "start one with `moorage run`, or give --url or --kafka"
             raise LogError(f"no answer from a daemon at {self._url} ({error}): {hint}") from None
@@ -62,3 +102,7 @@ class HttpGateway:
         except (LookupError, TypeError, ValueError):
             cause = answer.reason_phrase
         raise LogError(f"{self._url} answered {answer.status_code}: {cause}")
+
+
+def _path(pool: str, route: str) -> str:
+    return f"/v1/pools/{quote(pool, safe='').replace('.', '%2E')}{route}"

@@ -4,11 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated
 
-from fastapi import Depends, Request
+from fastapi import Depends, Request, Response
 
+from moorage.daemon.http import wire
+from moorage.daemon.shard import Shard
 from moorage.daemon.shard_manager import ShardManager
 from moorage.daemon.view import Unavailable
+from moorage.events.encoding import encode
+from moorage.events.reasons import suggestion
 from moorage.handlers.engine import Engine
+from moorage.handlers.pool import Pool
 
 
 class Refusal(Exception):
@@ -17,24 +22,62 @@ class Refusal(Exception):
         self.status, self.code, self.headers = status, code, headers
 
 
-async def _fleet(request: Request) -> ShardManager:
+async def _manager(request: Request) -> ShardManager:
     manager: ShardManager = request.app.state.manager
     return manager
 
 
-TheShards = Annotated[ShardManager, Depends(_fleet)]
+TheShards = Annotated[ShardManager, Depends(_manager)]
 
 
-@contextmanager
-def engine_for(pool: str | None, manager: ShardManager, request: Request) -> Iterator[Engine]:
-    """The committed state of the pool's shard. Any shard will do for an event that names none."""
-    partition = manager.backend.home(pool) if pool else min(manager.shards, default=0)
+def as_json(value: object) -> Response:
+    return Response(encode(value), media_type="application/json")
+
+
+def too_large(limit: str) -> Refusal:
+    return Refusal(413, "too_large", f"{limit} at most; nothing was stored")
+
+
+async def read_body(request: Request) -> bytes:
+    if request.headers.get("content-encoding", "identity") != "identity":
+        raise Refusal(415, "bad_request", "send the body uncompressed; nothing was stored")
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > wire.MAX_BODY_BYTES:
+            raise too_large(f"a body may have {wire.MAX_BODY_BYTES} bytes")
+    return bytes(body)
+
+
+def shard_at(partition: int, manager: ShardManager, request: Request) -> Shard:
+    """Raises a redirection if another daemon holds it."""
     if shard := manager.shards.get(partition):
-        with shard.view.reading() as engine:
-            yield engine
-        return
+        return shard
     if (peer := manager.backend.peers().get(partition)) is None:
         raise Unavailable(f"no daemon holds shard {partition} at the moment")
     query = request.scope["query_string"].decode("latin-1")
     location = peer.rstrip("/") + request.scope["path"] + (f"?{query}" if query else "")
     raise Refusal(307, "elsewhere", f"shard {partition} is held by {peer}", Location=location)
+
+
+def home_of(pool: str | None, manager: ShardManager) -> int:
+    """Any shard will do for an event that names no pool."""
+    return manager.backend.home(pool) if pool else min(manager.shards, default=0)
+
+
+@contextmanager
+def engine_for(
+    pool: str | None, manager: ShardManager, request: Request, *, must_exist: bool = False
+) -> Iterator[Engine]:
+    """The committed state of the pool's shard."""
+    with shard_at(home_of(pool, manager), manager, request).view.reading() as engine:
+        if must_exist and pool not in engine.registry.pools:
+            hint = suggestion(pool or "", engine.registry.pools)
+            raise Refusal(404, "unknown_pool", f"there is no pool {pool!r}{hint}")
+        yield engine
+
+
+@contextmanager
+def pool_for(pool: str, manager: ShardManager, request: Request) -> Iterator[Pool]:
+    with engine_for(pool, manager, request, must_exist=True) as engine:
+        yield engine.registry.pools[pool]

@@ -2,27 +2,24 @@
 
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import islice
 from typing import Any
 from urllib.parse import unquote
 
 from fastapi import APIRouter, Request, Response
 
-from moorage.daemon.http.lookup import Refusal, TheShards, engine_for
+from moorage.daemon.http.lookup import Refusal, TheShards, as_json, engine_for, home_of, shard_at
 from moorage.daemon.log import LogError
+from moorage.daemon.metrics import ACCEPTED
 from moorage.daemon.recent import newest
-from moorage.events.encoding import encode
-from moorage.handlers.engine import Engine
+from moorage.handlers import queries
+from moorage.handlers.answers import listed
+from moorage.handlers.engine import capture
+from moorage.state.snapshot import encode_snapshot
 
 router = APIRouter(prefix="/v1")
 
-
-def _json(value: object) -> Response:
-    return Response(encode(value), media_type="application/json")
-
-
-def _require_pool(engine: Engine, pool: str) -> None:
-    if pool not in engine.registry.pools:
-        raise Refusal(404, "unknown_pool", f"there is no pool {pool!r}")
+_LISTED_OWNERS = 500
 
 
 @router.get("/pools")
@@ -38,35 +35,42 @@ def list_pools(manager: TheShards) -> Response:
         shards[partition] = {"shard": partition, **about}
         pools += [{**asdict(status), "shard": partition} for status in shard.view.current()]
     pools.sort(key=lambda pool: pool["pool"])
-    return _json({"pools": pools, "shards": [shards[key] for key in sorted(shards)]})
+    listed_shards = [shards[key] for key in sorted(shards)]
+    return as_json(
+        {"pools": pools, "shards": listed_shards, "shard_count": manager.backend.shard_count}
+    )
 
 
 @router.get("/pools/{pool}")
 def show_pool(pool: str, manager: TheShards, request: Request) -> Response:
-    """A pool's figures, and under `state` its parts in the terms of its kind."""
+    """A pool's figures, its owners, and under `state` its parts in the terms of its kind."""
     pool = unquote(pool)
-    with engine_for(pool, manager, request) as engine:
-        _require_pool(engine, pool)
-        return _json({**asdict(engine.status(pool)), "state": engine.describe(pool)})
+    with engine_for(pool, manager, request, must_exist=True) as engine:
+        ledger = engine.registry.pools[pool].ledger
+        figures = asdict(engine.status(pool))
+        state = engine.describe(pool) | {"overloaded": listed(ledger.overloaded()) or []}
+        owners = [use._asdict() for use in islice(queries.owners(ledger), _LISTED_OWNERS)]
+    metrics = shard_at(home_of(pool, manager), manager, request).metrics
+    overridden = dict(metrics.suggestions.get(pool, {}))
+    suggestions = {"accepted": overridden.pop(ACCEPTED, 0), "overridden": overridden}
+    return as_json({**figures, "state": state, "owners": owners, "suggestions": suggestions})
 
 
-@router.get("/pools/{pool}/placements/{id}")
-def show_placement(pool: str, id: str, manager: TheShards, request: Request) -> Response:
-    """Where a live arrival is."""
-    pool, arrival_id = unquote(pool), unquote(id)
-    with engine_for(pool, manager, request) as engine:
-        _require_pool(engine, pool)
-        placement = engine.placement(pool, arrival_id)
-    if placement is None:
-        raise Refusal(404, "unknown_id", f"nothing called {arrival_id!r} is placed in {pool!r}")
-    return _json({"pool": pool, "id": arrival_id, "placement": placement})
+@router.get("/shards/{shard}/snapshot", response_class=Response)
+def show_snapshot(shard: int, manager: TheShards, request: Request) -> Response:
+    """The committed state of a shard, in the format in which it is stored."""
+    if not 0 <= shard < manager.backend.shard_count:
+        raise Refusal(404, "not_found", f"there is no shard {shard}")
+    with shard_at(shard, manager, request).view.reading() as engine:
+        image = capture(engine)
+    return Response(encode_snapshot(image), media_type="application/octet-stream")
 
 
 @router.get("/recent")
 def show_recent(manager: TheShards, pool: str | None = None) -> Response:
     """This daemon's latest decisions, and its latest rejected or invalid ones, newest first."""
     shards = [shard.view.recent for shard in manager.shards.values()]
-    return _json(
+    return as_json(
         {
             "decisions": newest((recent.decisions for recent in shards), pool),
             "refused": newest((recent.refused for recent in shards), pool),

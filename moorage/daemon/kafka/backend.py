@@ -7,7 +7,7 @@ from moorage.daemon.kafka.gateway import KafkaGateway
 from moorage.daemon.kafka.membership import Membership
 from moorage.daemon.kafka.shard_log import KafkaLog
 from moorage.daemon.kafka.topics import Topics
-from moorage.daemon.log import Gateway, ShardLog
+from moorage.daemon.log import OwnGateway, ShardLog
 from moorage.daemon.settings import DaemonSettings
 
 _SNAPSHOT_MAX_AGE_S = 3600.0
@@ -18,7 +18,7 @@ class KafkaBackend:
         clients = Clients(settings)
         self._topics = Topics(clients)
         self.shard_count = self._topics.shards
-        self.gateway: Gateway = KafkaGateway(self._topics)
+        self.gateway: OwnGateway = KafkaGateway(self._topics)
         try:
             with clients.errors("join the consumer group"):
                 self._snapshot_max_age_s = min(_SNAPSHOT_MAX_AGE_S, self._topics.check() / 4)

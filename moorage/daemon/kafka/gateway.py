@@ -1,27 +1,29 @@
 """Producing events to their pools' partitions, and reading either stream back."""
 
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from threading import Lock
 from typing import Any
 
 from kafka import TopicPartition
 
+from moorage.daemon.kafka.answers import Answers, Place
 from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.kafka.workarounds import discard
 from moorage.daemon.log import (
-    ANSWER_TIMEOUT_S,
     Cursor,
     Entry,
     Page,
     Stream,
-    Unconfirmed,
-    read_decision,
+    awaited,
 )
 from moorage.daemon.recording import recorded_line
 from moorage.events.parsing import peek
+
+_Addressed = tuple[bytes, bytes | None, int]  # a record, its key and its partition
 
 
 class KafkaGateway:
@@ -32,45 +34,46 @@ class KafkaGateway:
         self._producer: Any = None
         self._producing = Lock()
         self._idle_consumers: list[Any] = []
+        fetch = partial(self._fetch, topics.decisions, wait_s=0.5)
+        self._answers = Answers(self._decisions_ends, fetch)
 
     def append(self, records: Sequence[bytes]) -> None:
-        self._produce(records)
+        self._produce(self._addressed(records))
 
     def submit(self, records: Sequence[bytes]) -> list[bytes]:
-        with self._clients.errors("find the end of the decisions"):
-            shards = [TopicPartition(self._topics.decisions, n) for n in range(self._topics.shards)]
-            cursor: Cursor = {key.partition: end for key, end in self._topics.ends(shards).items()}
-        places = self._produce(records)
-        answers: dict[tuple[int, int | None], bytes] = {}
-        wanted, deadline_s = set(places), time.monotonic() + ANSWER_TIMEOUT_S
-        cursor = {partition: cursor[partition] for partition, _ in wanted}
-        while len(answers) < len(wanted):
-            if time.monotonic() > deadline_s:
-                raise Unconfirmed
-            found, cursor = self._fetch(self._topics.decisions, cursor, wait_s=1)
-            for record in found:
-                place = record.partition, read_decision(record.value, record.offset).offset
-                if place in wanted:
-                    answers[place] = record.value
-        return [answers[place] for place in places]
+        return awaited(self.start(records))
 
-    def _produce(self, records: Sequence[bytes]) -> list[tuple[int, int]]:
-        """The partition and offset of each."""
+    def start(self, records: Sequence[bytes]) -> Future[list[bytes]]:
+        addressed = self._addressed(records)
+        partitions = {partition for _, _, partition in addressed}
+        return self._answers.expect(partitions, lambda: self._produce(addressed))
+
+    def _decisions_ends(self, partitions: Collection[int]) -> Cursor:
+        with self._clients.errors("find the end of the decisions"):
+            ends = self._topics.ends(TopicPartition(self._topics.decisions, n) for n in partitions)
+        return {key.partition: end for key, end in ends.items()}
+
+    def _addressed(self, records: Sequence[bytes]) -> list[_Addressed]:
+        pools = (peek(record).pool for record in records)
+        return [
+            (record, pool.encode(), self._topics.home(pool)) if pool else (record, None, 0)
+            for record, pool in zip(records, pools, strict=True)
+        ]
+
+    def _produce(self, addressed: Sequence[_Addressed]) -> list[Place]:
         with self._producing, self._clients.errors("store the events"):
             producer = self._producer = self._producer or self._clients.producer()
             try:
-                sent = [self._send(producer, record) for record in records]
+                sent = [
+                    producer.send(self._topics.events, record, key=key, partition=partition)
+                    for record, key, partition in addressed
+                ]
                 deliver(producer, sent, self._clients.timeout_s)
             except Exception:
                 self._producer = None
                 discard(producer)
                 raise
         return [(future.value.partition, future.value.offset) for future in sent]
-
-    def _send(self, producer: Any, record: bytes) -> Any:
-        pool = peek(record).pool
-        key, partition = (pool.encode(), self._topics.home(pool)) if pool else (None, 0)
-        return producer.send(self._topics.events, record, key=key, partition=partition)
 
     def bounds(self, stream: Stream) -> tuple[Cursor, Cursor]:
         with self._clients.errors(f"find the {stream}"):

@@ -34,10 +34,13 @@ _REMEMBERED_REJECTIONS = 1024
 
 
 class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
+    indexes_parts = True
+
     def __init__(self, pool: HostsPool) -> None:
         super().__init__()
         self.inventory = Inventory(pool)
         self.elastic = self.inventory.elastic
+        self.can_fill_up = not self.elastic
         self.busy: dict[str, Host] = {}
         self.groups: dict[str, Group] = {}
         self.load = 0

@@ -43,6 +43,8 @@ def _drained(name: str) -> Reason:
 
 
 class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
+    can_fill_up = False
+
     def __init__(self, pool: MachinesPool) -> None:
         super().__init__()
         self.machines: dict[str, MachineState] = {}

@@ -37,6 +37,8 @@ def _rank(link: LinkState) -> tuple[float, int]:
 
 
 class NetworkLedger(Ledger[Flow, Route, NetworkExtension, NetworkUpdate]):
+    can_fill_up = False
+
     def __init__(self, pool: NetworkPool) -> None:
         super().__init__()
         self.graph = Graph()

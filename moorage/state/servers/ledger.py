@@ -29,6 +29,8 @@ def as_replicas(servers: Iterable[str]) -> Replicas:
 class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
     """A server exists while it holds a copy. A pin may bring servers of any name."""
 
+    can_fill_up, indexes_parts = False, True
+
     def __init__(self, pool: ServersPool) -> None:
         super().__init__()
         self.capacity = to_fixed(pool.capacity)

@@ -1,0 +1,124 @@
+"""Routes that say what a pool holds, and what more it would take."""
+
+import time
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import Annotated, Any, cast
+from urllib.parse import unquote
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic_core import from_json
+
+from moorage.daemon.http.lookup import Refusal, TheShards, as_json, engine_for, pool_for, read_body
+from moorage.daemon.shard_manager import ShardManager
+from moorage.events.base import Arrival
+from moorage.events.encoding import encode
+from moorage.events.parsing import parse_event
+from moorage.events.union import type_names
+from moorage.handlers import queries
+from moorage.state.ledger import AnyAllocation
+
+router = APIRouter(prefix="/v1/pools/{pool}")
+
+_CHECKED_AT_ONCE = 2000  # allocations, while the shard waits
+_COUNTING_S, _COUNTING_A_SHAPE_S = 1.0, 0.05
+
+
+@router.get("/placements")
+def list_placements(
+    pool: str,
+    manager: TheShards,
+    request: Request,
+    target: str = "",
+    owner: str = "",
+    id: str = "",
+    cursor: Annotated[str, Query(pattern=r"^\d{0,18}$")] = "",
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+) -> Response:
+    """Live placements in order of arrival, a page at a time. `cursor` is null on the last."""
+    pool, first = unquote(pool), int(cursor or 0)
+    with pool_for(pool, manager, request) as found:
+        ledger = found.ledger
+        if target and not ledger.has_target(target):
+            raise Refusal(404, "unknown_target", f"{pool!r} has no part called {target!r}")
+        if id:
+            held = [ledger.live[id]] if id in ledger.live else []
+        elif target and ledger.indexes_parts:
+            held, target = ledger.allocations_on(target), ""
+        else:
+            held = list(ledger.live.values())  # quick, and the rest is done beside the shard
+    held = [each for each in held if each.number >= first and owner in ("", each.arrival.owner)]
+    held.sort(key=attrgetter("number"))
+    wanted = _on(target, held, pool, manager, request) if target else iter(held)
+    page = [each for _, each in zip(range(limit + 1), wanted, strict=False)]
+    later = str(page[limit].number) if len(page) > limit else None
+    return as_json({"placements": list(map(queries.listing, page[:limit])), "cursor": later})
+
+
+def _on(
+    target: str, held: Sequence[AnyAllocation], pool: str, manager: ShardManager, request: Request
+) -> Iterator[AnyAllocation]:
+    for start in range(0, len(held), _CHECKED_AT_ONCE):
+        with pool_for(pool, manager, request) as found:
+            ledger, some = found.ledger, held[start : start + _CHECKED_AT_ONCE]
+            current = filter(None, (ledger.live.get(each.arrival.id) for each in some))
+            on_target = [each for each in current if target in ledger.parts(*each[:2])]
+        yield from on_target
+
+
+@router.get("/placements/{id}")
+def show_placement(pool: str, id: str, manager: TheShards, request: Request) -> Response:
+    """Where a live arrival is."""
+    pool, arrival_id = unquote(pool), unquote(id)
+    with pool_for(pool, manager, request) as found:
+        allocation = found.ledger.live.get(arrival_id)
+    if allocation is None:
+        raise Refusal(404, "unknown_id", f"nothing called {arrival_id!r} is placed in {pool!r}")
+    where = queries.listing(allocation)["placement"]
+    return as_json({"pool": pool, "id": arrival_id, "placement": where})
+
+
+@router.post("/fit")
+async def fit(pool: str, manager: TheShards, request: Request) -> Response:
+    """The dry run of an arrival, which needs no type, pool or id, and in `fits` how many would."""
+    try:
+        fields = dict(from_json(await read_body(request)))
+    except (TypeError, ValueError):
+        raise Refusal(400, "bad_request", "the body should be a JSON object") from None
+    return as_json(
+        await run_in_threadpool(_fit, unquote(pool), fields, _COUNTING_S, manager, request)
+    )
+
+
+@router.get("/fits")
+def common_fits(pool: str, manager: TheShards, request: Request) -> Response:
+    """How many more would fit of each of the commonest shapes."""
+    pool, shapes = unquote(pool), []
+    with pool_for(pool, manager, request) as found:
+        commonest = queries.common_shapes(found.ledger)
+    for fields, live in commonest:
+        answer = _fit(pool, fields, _COUNTING_A_SHAPE_S, manager, request)
+        counts = {"live": live, "fits": answer["fits"], "at_least": answer.get("at_least", False)}
+        shapes.append({"request": fields, **counts})
+    return as_json({"shapes": shapes})
+
+
+def _fit(
+    pool: str, fields: dict[str, Any], seconds: float, manager: ShardManager, request: Request
+) -> dict[str, Any]:
+    with engine_for(pool, manager, request, must_exist=True) as engine:
+        found = engine.registry.pools[pool]
+        (arrival_type,), name = type_names(found.kind.arrival), "new"
+        while name in found.ledger.live:
+            name += "'"
+        record = encode({"id": name, **fields, "type": arrival_type, "pool": pool})
+        decision, deadline_s = (
+            engine.decide(record, timestamp=time.time()),
+            time.monotonic() + seconds,
+        )
+        if decision.status != "placed":
+            return decision.to_dict() | {"fits": 0}
+        arrival = cast(Arrival, parse_event(record))
+        fits, is_cut = queries.count_fits(found, arrival, lambda: time.monotonic() < deadline_s)
+    return decision.to_dict() | {"fits": max(fits, 1)} | ({"at_least": True} if is_cut else {})
