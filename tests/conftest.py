@@ -1,8 +1,15 @@
+import signal
 import uuid
 
 import pytest
 
 pytest.register_assert_rewrite("tests.support.contract", "tests.support.daemon")
+
+
+def pytest_configure():
+    # A background job starts with SIGINT ignored, and so would every command that a test starts.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

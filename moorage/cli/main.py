@@ -41,7 +41,25 @@ class _LazyGroup(click.Group):
             return super().invoke(ctx)
 
 
+def _show_version(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        from moorage.solvers.compiled import NOT_COMPILED, is_compiled
+
+        index = "with the compiled index" if is_compiled() else NOT_COMPILED
+        click.echo(f"moorage, version {version('moorage')}\n{index}")
+        ctx.exit()
+
+
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="moorage")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def main() -> None:
     """Place power demands, racks, VMs, jobs, flows and replicated apps as they arrive."""

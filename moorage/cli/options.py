@@ -2,6 +2,8 @@
 
 import click
 
+from moorage.replay.files import STANDARD_STREAM
+
 
 def _check_encoding(ctx: click.Context, param: click.Parameter, name: str | None) -> str | None:
     try:
@@ -11,6 +13,15 @@ def _check_encoding(ctx: click.Context, param: click.Parameter, name: str | None
     return name
 
 
+def _check_logs(
+    ctx: click.Context, param: click.Parameter, paths: tuple[str, ...]
+) -> tuple[str, ...]:
+    if paths.count(STANDARD_STREAM) > 1:
+        raise click.BadParameter("standard input can be read only once")
+    return paths
+
+
+logs = click.argument("logs", metavar="LOG...", nargs=-1, required=True, callback=_check_logs)
 encoding = click.option(
     "--encoding",
     metavar="NAME",

@@ -44,12 +44,20 @@ def _sections(summary: Summary) -> Iterator[list[str]]:
         [(f"{r.count:,}", r.status, r.code, r.example) for r in summary.reasons[:_REASONS_SHOWN]],
         left=("status", "reason", "first example"),
     )
-    yield _lines(summary.first_invalid, summary.counts["invalid"], "", "invalid")
+    if summary.after_rejection:
+        events = counted(summary.after_rejection, "invalid event")
+        yield [f"{events} only named an arrival that had been rejected: no fault of the log's."]
+    faults = summary.counts["invalid"] - summary.after_rejection
+    yield _lines(summary.first_invalid, faults, "", "invalid")
     yield _lines(summary.first_warnings, summary.warnings, "warning: ", "warnings")
 
 
+def where(entry: InvalidLine) -> str:
+    return f"{entry.file}, line {entry.line}" if entry.file else f"line {entry.line}"
+
+
 def _lines(first: list[InvalidLine], count: int, lead: str, plural: str) -> list[str]:
-    lines = [printable(f"line {each.line}: {lead}{each.message}") for each in first]
+    lines = [printable(f"{where(each)}: {lead}{each.message}") for each in first]
     return [*lines, f"and {count - len(first):,} more {plural}"] if count > len(first) else lines
 
 

@@ -15,6 +15,7 @@ from moorage.daemon.log import Backend, LogError
 from moorage.daemon.output import configure_logging
 from moorage.daemon.settings import Address, DaemonSettings
 from moorage.daemon.shard_manager import ShardManager
+from moorage.solvers.compiled import NOT_COMPILED, is_compiled
 from moorage.state.errors import RecoveryError
 
 _TICK_S = 0.05
@@ -26,6 +27,8 @@ logger = structlog.get_logger()
 def run_daemon(settings: DaemonSettings) -> bool:
     """Run until SIGTERM or SIGINT. False if the daemon could not go on; the log says why."""
     configure_logging(settings.log_level)
+    if not is_compiled():
+        logger.warning("index_not_compiled", cause=NOT_COMPILED)
     stopping = Event()
 
     def stop(number: int, _: object) -> None:

@@ -1,15 +1,19 @@
 """What became of a log, pool by pool."""
 
 from collections import Counter, defaultdict
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
 
 from moorage.events.decision import FALLBACK, Decision, Status
+from moorage.events.reasons import Invalid
 from moorage.handlers.engine import Engine
+from moorage.handlers.history import Latest
 from moorage.handlers.pool import Pool
+from moorage.replay.files import Log
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 _INVALID_LINES_KEPT = 10
+_REJECTIONS_KEPT = 100_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +31,11 @@ class InvalidLine:
     id: str | None
     code: str
     message: str
+    file: str | None = None  # given where the log is several files
+
+    def located(self, log: Log) -> "InvalidLine":
+        file, line = log.locate(self.line)
+        return replace(self, line=line, file=file if len(log.names) > 1 else None)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -53,7 +62,8 @@ class Summary:
     counts: dict[Status, int]
     pools: list[PoolSummary]
     reasons: list[ReasonCount]
-    first_invalid: list[InvalidLine]
+    first_invalid: list[InvalidLine]  # of those that are not `after_rejection`
+    after_rejection: int  # invalid only because the arrival that they name was rejected
     warnings: int
     first_warnings: list[InvalidLine]
 
@@ -75,7 +85,7 @@ def best_bound(pool: Pool) -> float:
 
 
 class Tally:
-    """Counts an engine's decisions, in memory that follows the pools and not the events."""
+    """Counts an engine's decisions, in memory that does not grow with the events."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -85,20 +95,25 @@ class Tally:
         self._examples: dict[tuple[str | None, str], str] = {}
         self.first_invalid: list[InvalidLine] = []
         self.first_warnings: list[InvalidLine] = []
-        self._warnings = 0
+        self.warnings = self.after_rejection = 0
+        self._rejected: Latest[tuple[str | None, str | None], None] = Latest()
 
     def add(self, line: int, decision: Decision) -> None:
         pool, why = decision.pool, decision.reason
         if why is not None:
             pool, code = pool if pool in self._pools else None, str(why.code)
+            if why.code == Invalid.UNKNOWN_ID and (pool, decision.id) in self._rejected:
+                self.after_rejection += 1
+            elif decision.status == "rejected":
+                self._rejected.note((pool, decision.id), None, _REJECTIONS_KEPT)
+            elif len(self.first_invalid) < _INVALID_LINES_KEPT:
+                entry = InvalidLine(line, decision.pool, decision.id, code, why.message)
+                self.first_invalid.append(entry)
             self._reasons[pool][decision.status, code] += 1
             self._examples.setdefault((pool, code), why.message)
             self._examples.setdefault(("", code), why.message)
-            if decision.status == "invalid" and len(self.first_invalid) < _INVALID_LINES_KEPT:
-                entry = InvalidLine(line, decision.pool, decision.id, code, why.message)
-                self.first_invalid.append(entry)
         if (doubt := decision.warning) is not None:
-            self._warnings += 1
+            self.warnings += 1
             if len(self.first_warnings) < _INVALID_LINES_KEPT:
                 entry = InvalidLine(line, pool, decision.id, str(doubt.code), doubt.message)
                 self.first_warnings.append(entry)
@@ -144,11 +159,16 @@ class Tally:
             events=self._engine.next_offset,
             counts={status: sum(of[status] for of in counts.values()) for status in STATUSES},
             pools=pools,
-            reasons=self._commonest(sum(self._reasons.values(), Counter()), ""),
+            reasons=self.reasons(),
             first_invalid=self.first_invalid,
-            warnings=self._warnings,
+            after_rejection=self.after_rejection,
+            warnings=self.warnings,
             first_warnings=self.first_warnings,
         )
+
+    def reasons(self) -> list[ReasonCount]:
+        """Of all pools, the commonest first."""
+        return self._commonest(sum(self._reasons.values(), Counter()), "")
 
     def _commonest(self, reasons: Counter[tuple[Status, str]], pool: str) -> list[ReasonCount]:
         """No pool is called "", which here stands for them all."""

@@ -1,11 +1,14 @@
 import gzip
 import json
+import subprocess
+import sys
 
 import pytest
 
 from moorage import Engine
 from moorage.kinds import KINDS
-from tests.cli.support import POOL, as_log, demand, moorage, parsed
+from tests.cli.support import COMMAND, POOL, as_log, demand, event, moorage, parsed
+from tests.support.daemon import Daemon
 
 EVENTS = [POOL, demand("a", 60), demand("b", 60), "{oops", demand("a", 60), demand("c", "x")]
 
@@ -71,3 +74,78 @@ def test_generated_logs_are_valid_and_repeatable(tmp_path):
     one, other = (moorage("generate", "power", "--seed", seed).stdout for seed in (1, 2))
     assert one != other
     assert {event["pool"] for event in parsed(one)} == {"power"}
+
+
+def after(setup, *arguments):
+    """Runs a command in a child that has first run some code."""
+    command = [sys.executable, "-c", f"{setup}; {COMMAND[-1]}", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.parametrize(("start", "between", "end"), [("", "\n", ""), ("[", ",", "]")])
+def test_a_record_as_large_as_the_memory_is_refused_and_skipped(start, between, end, tmp_path):
+    log, out, size = tmp_path / "log.gz", tmp_path / "out", 300 * 2**20
+    opening = f'{start}{json.dumps(POOL)}{between}{{"id":"'
+    closing = f'"}}{between}{json.dumps(demand("a", 1))}{end}'
+    members = [gzip.compress(part.encode()) for part in (opening, "x" * 2**20, closing)]
+    log.write_bytes(members[0] + members[1] * 300 + members[2])
+    cap = f"import resource; resource.setrlimit(resource.RLIMIT_DATA, ({size}, {size}))"
+    after(f"{cap}; import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'", "replay", log, "-o", out)
+    _, refused, placed = parsed(out.read_text())
+    assert (refused["reason"]["code"], placed["status"]) == ("too_large", "placed")
+    assert f"has {size + 9} bytes" in refused["reason"]["message"]
+    if not start:
+        assert "3 events and 3 decisions: no faults" in moorage("audit", log, out).stdout
+
+
+def test_several_files_are_one_log(tmp_path):
+    files = [tmp_path / name for name in "abcd"]
+    parts = as_log(EVENTS[:2]), "", as_log(EVENTS[2:3])[:-9], as_log([demand("z", 1), "{oops"])
+    for file, part in zip(files, parts, strict=True):
+        file.write_text(part)
+    result = moorage("replay", *files, code=1)
+    assert "5 events in 1 pool: 2 placed" in result.stdout
+    assert f"{files[3]}, line 2: the record is not JSON" in result.stdout
+    assert f"{files[2]}, line 1: the file is cut off" in result.stderr
+    assert "also an input" in moorage("replay", *files, "--out", files[3], code=2).stderr
+    assert "only once" in moorage("replay", "-", "-", code=2).stderr
+
+
+@pytest.mark.parametrize("command", ["replay", "compare"])
+@pytest.mark.parametrize(
+    ("export", "way_in"),
+    [
+        (b"id,cpu\na,4\n", "import`"),
+        (b'"id";"cpu"\r\n"a";"4', "import`"),
+        ("Our VMs\nid\tcpu\n".encode("utf-16"), "import`"),
+        (b"PK\x03\x04....", "import`"),
+        (b"JobID|NCPUS\n1|4\n", "import slurm`"),
+        (json.dumps({"apiVersion": "v1", "items": []}, indent=4), "import kubernetes`"),
+        (b'apiVersion: v1\nitems:\n- note: |\n    {"a": 1}\n', "import kubernetes`"),
+    ],
+)
+def test_an_export_is_pointed_to_import(command, export, way_in):
+    assert f"`moorage {way_in}" in moorage(command, "-", stdin=export, code=2).stderr
+
+
+def test_a_damaged_first_line_does_not_make_a_log_a_table():
+    assert "1 placed" in moorage("replay", "-", stdin=as_log(['4, "b": 1}', *EVENTS[:2]])).stdout
+
+
+def test_the_release_of_what_was_rejected_is_not_listed_as_a_fault():
+    log = as_log([*EVENTS[:3], event("release", id="b"), event("release", id="never")])
+    summary = json.loads(moorage("replay", "-", "--json", stdin=log).stdout)
+    assert summary["after_rejection"] == 1
+    assert [bad["id"] for bad in summary["first_invalid"]] == ["never"]
+
+
+def test_running_without_the_compiled_index_is_said(tmp_path):
+    missing = "import sys; sys.modules['moorage.solvers.hosts.index._compiled'] = None"
+    (tmp_path / "log").write_text(as_log([POOL]))
+    assert "without the compiled index" in after(missing, "--version").stdout
+    assert "without the compiled index" in after(missing, "replay", tmp_path / "log").stderr
+    command = [sys.executable, "-c", f"{missing}; {COMMAND[-1]}"]
+    with Daemon("--data-dir", tmp_path / "data", command=command) as daemon:
+        assert "index_not_compiled" in daemon.ready().log()

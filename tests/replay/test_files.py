@@ -11,6 +11,7 @@ from moorage.replay.files import (
     CutOffError,
     FileError,
     FileWarning,
+    buffer,
     decode_text,
     read_blocks,
     read_records,
@@ -158,3 +159,14 @@ def test_settings_are_decoded_like_logs():
     assert decode_text('a = "é"\r\n'.encode("utf-16"), "x.toml") == 'a = "é"\n'
     with pytest.raises(FileError, match=r"x\.toml, line 2: byte 0xcc is not UTF-8"):
         decode_text('\na = "Москва"'.encode("cp1251"), "x.toml")
+
+
+@pytest.mark.parametrize("chunk_bytes", [1, 7, 2**15])
+@pytest.mark.parametrize("form", [b"{}\n%s\n{ }", b"[{},\n%s,\n{ }]"])
+def test_an_oversized_record_keeps_its_size_and_its_place(form, chunk_bytes, saved, monkeypatch):
+    monkeypatch.setattr(source, "_CHUNK_BYTES", chunk_bytes)
+    monkeypatch.setattr(buffer, "_MOST_HELD_BYTES", 2000)
+    large = json.dumps({"a": ['"}]\\' * 400, 1], "b": "x"}).encode()
+    before, (line, record), after = numbered(saved(form % large + bytes(3000)))
+    assert (before, line, len(record), after) == ((1, b"{}"), 2, len(large), (3, b"{ }"))
+    assert isinstance(record, buffer.Oversized)

@@ -19,6 +19,10 @@ class CutOffError(FileError):
     """A file ends early. All that it holds has been delivered first."""
 
 
+class WorkbookError(FileError):
+    """A file that should be text is a workbook, or an archive that looks like one."""
+
+
 class FileWarning(UserWarning):
     """Something was assumed about a file, or left out of it."""
 

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 
 from pydantic_core import from_json
 
+from moorage.replay.files.buffer import PADDING, Oversized, RecordBuffer
 from moorage.replay.files.errors import CutOffError
 from moorage.replay.files.source import OnProgress, name_of, peek, read_chunks
-from moorage.replay.files.text import utf8_chunks, whole_lines
+from moorage.replay.files.text import utf8_chunks
 
 Block = list[tuple[int, bytes]]  # records that arrived together, each with the line it starts on
 
-_PADDING = b" \t\n\f\0\x1a"
 _DOCUMENT = re.compile(rb'\s*(\[\s*([{\]]|\Z)|\{[ \t]*\n\s*")')
-_COULD_BE_DOCUMENT = re.compile(rb"\s*([\[{]\s*)?")
+_COULD_BE_DOCUMENT = re.compile(rb"\s{,65536}+([\[{]\s{,65536}+)?")
 _TOKEN = re.compile(rb'"(?:[^"\\\n]++|\\.?)*+"?|[\[\]{},]|[^\s\0\x1a"\[\]{},]++')
 _UP_TO_BRACKET = re.compile(rb'(?:[^"\[\]{}]++|"(?:[^"\\\n]++|\\.)*+")*+')
+_STRING_SO_FAR = re.compile(rb'"(?:[^"\\\n]++|\\.)*+')
 _LINE_BREAK = re.compile(rb"\n\s*")
 
 
@@ -44,21 +45,24 @@ def read_blocks(
 
 
 def _split_lines(chunks: Iterator[bytes], name: str) -> Iterator[Block]:
-    number, unended = 1, b""
+    number, unended, cause = 1, RecordBuffer(), None
     try:
-        for chunk in whole_lines(chunks):
-            lines = chunk.split(b"\n")
-            yield [
-                (at, record)
-                for at, line in enumerate(lines, number)
-                if (record := line.strip(_PADDING))
-            ]
-            number += len(lines) - 1
-            unended = lines[-1].strip(_PADDING)
+        for chunk in chunks:
+            first, *lines = chunk.split(b"\n")
+            unended.add(first)
+            if lines:
+                records = [unended.take(), *(line.strip(PADDING) for line in lines[:-1])]
+                yield [(at, record) for at, record in enumerate(records, number) if record]
+                number += len(lines)
+                unended.add(lines[-1])
     except CutOffError as error:
-        raise CutOffError(name, error.cause, number) from None
-    if unended and _stops_short(unended):
-        raise CutOffError(name, "the file is cut off in the middle of this line", number)
+        cause = error.cause
+    if last := unended.take():
+        yield [(number, last)]
+        if not cause and not isinstance(last, Oversized) and _stops_short(last):
+            cause = "the file is cut off in the middle of this line"
+    if cause:
+        raise CutOffError(name, cause, number)
 
 
 def _stops_short(record: bytes) -> bool:
@@ -89,30 +93,40 @@ class _Splitter:
     """Finds where records end by counting brackets, so that it needs no valid JSON inside them."""
 
     def __init__(self) -> None:
-        self.line = 1  # of the first byte kept
+        self.line = 1  # on which the present record starts
         self.depth = 0
         self.in_array = False
-        self._kept = bytearray()
-        self._scanned = 0
+        self._record = RecordBuffer()
+        self._line_breaks = 0  # in the record
+        self._in_indent = False
+        self._unfinished = b""  # stands for the token in which the last chunk ended
 
     def feed(self, chunk: bytes) -> Block:
         block: Block = []
-        self._kept += chunk
-        while token := _TOKEN.search(self._kept, self._scanned):
-            text, end = token[0], token.end()
-            if end == len(self._kept) and text not in b"[]{},":
-                break  # the next chunk may go on with this string or number
-            self._scanned = end
-            if self.depth == 0:
-                self._take(token.start())
-                if self._is_between_records(text):
-                    self._take(self._scanned)
+        text, scanned, taken = self._unfinished + chunk, 0, len(self._unfinished)
+        self._unfinished = b""
+        while found := _TOKEN.search(text, scanned):
+            token, scanned = found[0], found.end()
+            if self.depth == 0 and found.start() >= taken:
+                self.line += text.count(b"\n", taken, found.start())
+                if self._is_between_records(token):
+                    taken = scanned
                     continue
-            self.depth = max(0, self.depth + (text in b"[{") - (text in b"]}"))
+                taken = found.start()
+            if scanned == len(text) and token not in b"[]{},":
+                self._unfinished = _shortened(token)
+                break
+            self.depth = max(0, self.depth + (token in b"[{") - (token in b"]}"))
             if self.depth == 0:
-                block.append((self.line, self._take(self._scanned)))
-            elif inside := _UP_TO_BRACKET.match(self._kept, self._scanned):
-                self._scanned = inside.end()
+                self._keep(text[taken:scanned])
+                block.append((self.line, self._record.take()))
+                self.line, self._line_breaks, taken = self.line + self._line_breaks, 0, scanned
+            elif inside := _UP_TO_BRACKET.match(text, scanned):
+                scanned = inside.end()
+        if self.depth or self._unfinished:
+            self._keep(text[taken:])
+        else:
+            self.line += text.count(b"\n", taken)
         return block
 
     def _is_between_records(self, token: bytes) -> bool:
@@ -121,13 +135,19 @@ class _Splitter:
             return True
         return token == b","
 
-    def _take(self, count: int) -> bytes:
-        taken = bytes(self._kept[:count])
-        del self._kept[:count]
-        self._scanned -= count
-        self.line += taken.count(b"\n")
-        return _LINE_BREAK.sub(b" ", taken)
+    def _keep(self, piece: bytes) -> None:
+        """A line break and the indent after it become one space."""
+        self._line_breaks += piece.count(b"\n")
+        if piece := piece.lstrip() if self._in_indent else piece:
+            self._in_indent = b"\n" in piece[len(piece.rstrip()) :]
+            self._record.add(_LINE_BREAK.sub(b" ", piece))
 
     def finish(self) -> Block:
-        fragment = _LINE_BREAK.sub(b" ", self._kept).strip(_PADDING)
+        fragment = self._record.take()
         return [(self.line, fragment)] if fragment else []
+
+
+def _shortened(token: bytes) -> bytes:
+    """The least that would be continued in the same way as this string or number."""
+    string = _STRING_SO_FAR.match(token)
+    return b'"' + token[string.end() :] if string else b"0"

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 
-from moorage.replay.files.errors import CutOffError, FileError
+from moorage.replay.files.errors import CutOffError, FileError, WorkbookError
 
 STANDARD_STREAM = "-"
 OnProgress = Callable[[float], None]  # hears what share of the file has been dealt with
@@ -16,9 +16,11 @@ OnProgress = Callable[[float], None]  # hears what share of the file has been de
 _CHUNK_BYTES = 2**15
 _GZIP = b"\x1f\x8b"
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
-_FOREIGN_FORMATS = {
+_WORKBOOKS = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+}
+_FOREIGN_FORMATS = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through zstdcat",
     b"\xfd7zX": "compressed with xz; pipe it through xzcat",
     b"BZh9": "compressed with bzip2; pipe it through bzcat",
@@ -42,6 +44,8 @@ def read_chunks(path: str, on_progress: OnProgress | None = None) -> Iterator[by
     """Compression is known by content, so that it works in a pipe and under any file name."""
     name = name_of(path)
     head, chunks = peek(_read_raw(path, on_progress), lambda head: len(head) >= len(_GZIP))
+    if head[:4] in _WORKBOOKS:
+        raise WorkbookError(name, f"this is {_WORKBOOKS[head[:4]]}")
     if head[:4] in _FOREIGN_FORMATS:
         raise FileError(name, f"this is {_FOREIGN_FORMATS[head[:4]]}")
     return _inflate(chunks, name) if head.startswith(_GZIP) else chunks

@@ -1,6 +1,7 @@
 """From bytes in whatever encoding to lines of UTF-8."""
 
 import codecs
+import math
 import re
 from collections.abc import Iterable, Iterator
 
@@ -71,15 +72,19 @@ def _unix_line_ends(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
 
 
-def whole_lines(chunks: Iterable[bytes], ends: bytes = b"\n") -> Iterator[bytes]:
-    """The same bytes, in chunks that end with one of `ends`. The last may not."""
+def _whole_lines(
+    chunks: Iterable[bytes], ends: bytes = b"\n", most_bytes: float = math.inf
+) -> Iterator[bytes]:
+    """The same bytes, in chunks that end with one of `ends`, but for the last and the overlong."""
     pending: list[bytes] = []
+    size = 0
     try:
         for chunk in chunks:
-            end = max(map(chunk.rfind, ends)) + 1
+            size += len(chunk)
+            end = max(map(chunk.rfind, ends)) + 1 or (len(chunk) if size > most_bytes else 0)
             if end:
                 yield b"".join([*pending, chunk[:end]])
-                pending.clear()
+                pending, size = [], len(chunk) - end
             pending.append(chunk[end:])
     except CutOffError:
         yield b"".join(pending)
@@ -91,7 +96,7 @@ def _utf8_or_western(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
     """The first line that is not ASCII tells which of the two a file is."""
     found, number = "", 1
     # Also after a brace, because a JSON array may be one endless line.
-    for chunk in whole_lines(chunks, b"\n}"):
+    for chunk in _whole_lines(chunks, b"\n}", most_bytes=2**20):
         lines = [] if found == "utf-8" or chunk.isascii() else chunk.splitlines(keepends=True)
         for index, line in enumerate(lines):
             if line.isascii():
@@ -119,7 +124,7 @@ def _is_utf8(line: bytes) -> bool:
 def _decode_lines(
     chunks: Iterator[bytes], name: str, encoding: str | None, remedy: str
 ) -> Iterator[str]:
-    blocks = whole_lines(utf8_chunks(chunks, name, encoding))
+    blocks = _whole_lines(utf8_chunks(chunks, name, encoding))
     lines = (line for block in blocks for line in block.splitlines(keepends=True))
     for number, line in enumerate(lines, 1):
         try:

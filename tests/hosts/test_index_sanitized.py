@@ -1,0 +1,46 @@
+"""The tests of the compiled index again, on a build with the address and behaviour sanitizers."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+from tests.support.needs import need, need_program
+
+ROOT = Path(__file__).parents[2]
+FLAGS = "-shared -fPIC -g -O1 -ffp-contract=off -fno-sanitize-recover=all"
+SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow"
+RUN_TESTS = """
+import importlib.util, sys, pytest
+spec = importlib.util.spec_from_file_location("moorage.solvers.hosts.index._compiled", sys.argv[1])
+sys.modules[spec.name] = sanitized = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sanitized)
+from moorage.solvers.hosts.index import Index
+assert Index is sanitized.Index
+sys.exit(pytest.main(["-qs", "-p", "no:cacheprovider", "tests/hosts/test_index.py"]))
+"""
+
+
+def test_the_index_has_no_memory_faults_or_undefined_behaviour(tmp_path):
+    gcc, module = need_program("gcc"), tmp_path / "_compiled.so"
+    runtime = subprocess.check_output([gcc, "-print-file-name=libasan.so"], text=True).strip()
+    need(Path(runtime).is_absolute(), "GCC's libasan")
+    source = ROOT / "moorage/solvers/hosts/index/_compiled.c"
+    headers = f"-I{sysconfig.get_path('include')}"
+    subprocess.run([gcc, *FLAGS.split(), SANITIZERS, headers, source, "-o", module], check=True)
+    settings = {
+        "LD_PRELOAD": runtime,
+        "PYTHONMALLOC": "malloc",  # Python's own allocator would hide an overrun
+        "ASAN_OPTIONS": "detect_leaks=0",  # the interpreter does not free everything at exit
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", RUN_TESTS, module],
+        cwd=ROOT,
+        env=os.environ | settings,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "skipped" not in done.stdout
