@@ -46,7 +46,7 @@ def _sections(summary: Summary) -> Iterator[list[str]]:
     )
     if summary.after_rejection:
         events = counted(summary.after_rejection, "invalid event")
-        yield [f"{events} only named an arrival that had been rejected: no fault of the log's."]
+        yield [f"{events} only named an arrival that had been rejected, which is harmless."]
     faults = summary.counts["invalid"] - summary.after_rejection
     yield _lines(summary.first_invalid, faults, "", "invalid")
     yield _lines(summary.first_warnings, summary.warnings, "warning: ", "warnings")

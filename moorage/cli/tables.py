@@ -10,7 +10,10 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[s
     """Columns named in `left` hold text; the others hold numbers. Empty columns are left out."""
     shown = [index for index in range(len(header)) if any(row[index] for row in rows)]
     columns = [
-        _align([header[index], *(printable(row[index]) for row in rows)], header[index] in left)
+        _align(
+            [printable(header[index]), *(printable(row[index]) for row in rows)],
+            header[index] in left,
+        )
         for index in shown
     ]
     return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]

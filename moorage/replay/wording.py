@@ -18,6 +18,11 @@ def ratio_text(ratio: float | None) -> str:
     return "" if ratio is None else f"{ratio:.3f}"
 
 
+def percent(share: float) -> str:
+    """A little is never shown as nothing."""
+    return "none" if not share else "<0.01%" if share < 1e-4 else f"{share:.2%}"
+
+
 def duration(seconds: float) -> str:
     unit, size_s = ("s", 1.0) if seconds >= 1 else ("ms", 1e-3) if seconds >= 1e-3 else ("µs", 1e-6)
     return f"{seconds / size_s:.{0 if seconds >= 10 * size_s else 1}f} {unit}"

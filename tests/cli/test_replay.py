@@ -148,4 +148,4 @@ def test_running_without_the_compiled_index_is_said(tmp_path):
     assert "without the compiled index" in after(missing, "replay", tmp_path / "log").stderr
     command = [sys.executable, "-c", f"{missing}; {COMMAND[-1]}"]
     with Daemon("--data-dir", tmp_path / "data", command=command) as daemon:
-        assert "index_not_compiled" in daemon.ready().log()
+        assert daemon.wait_for_log("index_not_compiled")["level"] == "warning"

@@ -1,15 +1,16 @@
-"""Small SVG plots. They take their colours from the report's style sheet, by class."""
+"""SVG plots. They take their colours from the report's style sheet, by class."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
+from itertools import pairwise
 from typing import NamedTuple
 
 from moorage.replay.wording import figure
 
-_WIDTH, _HEIGHT = 360, 210
-_LEFT, _RIGHT, _TOP, _BOTTOM = 54, 14, 8, 36
-_TICKS = 4
+_WIDTH, _HEIGHT = 1080, 380
+_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 24, 10, 42
+_TICKS = 7
 
 Point = tuple[float, float]
 
@@ -34,6 +35,12 @@ class _Axis:
         self._start_px = start_px
         self._px_per_unit = (end_px - start_px) / (self.ticks[-1] - self.ticks[0])
 
+    def end_at(self, value: float) -> None:
+        """Give the data the whole length, rather than stop at a round number."""
+        if value > self.ticks[0]:
+            self._px_per_unit *= (self.ticks[-1] - self.ticks[0]) / (value - self.ticks[0])
+            self.ticks = [tick for tick in self.ticks if tick <= value]
+
     def px(self, value: float) -> str:
         return f"{self._start_px + (value - self.ticks[0]) * self._px_per_unit:.1f}"
 
@@ -44,9 +51,14 @@ class _Axis:
         return figure(tick)
 
 
-def _figure(caption: str, width: int, height: int, parts: Sequence[str]) -> str:
+def key(label: str, style: str) -> str:
+    return f'<i class="key {style}"></i>{escape(label)}'
+
+
+def _figure(caption: str, width: int, height: int, parts: Sequence[str], legend: str = "") -> str:
     return (
-        f'<figure><figcaption>{escape(caption)}</figcaption><svg viewBox="0 0 {width} {height}" '
+        f"<figure><figcaption>{escape(caption)}{legend}</figcaption>"
+        f'<svg viewBox="0 0 {width} {height}" '
         f'role="img" aria-label="{escape(caption)}">{"".join(parts)}</svg></figure>'
     )
 
@@ -56,10 +68,10 @@ def _x_grid(x: _Axis, label: str, top: int, bottom: int) -> list[str]:
     return [
         *(
             f'<path class="grid" d="M{x.px(tick)} {top}V{bottom}"/>'
-            f'<text class="x" x="{x.px(tick)}" y="{bottom + 14}">{x.text(tick)}</text>'
+            f'<text class="x" x="{x.px(tick)}" y="{bottom + 18}">{x.text(tick)}</text>'
             for tick in x.ticks
         ),
-        f'<text class="x" x="{middle}" y="{bottom + 30}">{escape(label)}</text>',
+        f'<text class="x" x="{middle}" y="{bottom + 37}">{escape(label)}</text>',
     ]
 
 
@@ -67,16 +79,27 @@ def line_plot(caption: str, x_label: str, lines: Sequence[Series]) -> str:
     """The first series is drawn on top."""
     points = [point for line in lines for point in line.points]
     x = _Axis([point[0] for point in points], _LEFT, _WIDTH - _RIGHT)
+    x.end_at(max((point[0] for point in points), default=0.0))
     y = _Axis([point[1] for point in points], _HEIGHT - _BOTTOM, _TOP)
     parts = _x_grid(x, x_label, _TOP, _HEIGHT - _BOTTOM)
     for tick in y.ticks:
         parts.append(f'<path class="grid" d="M{_LEFT} {y.px(tick)}H{_WIDTH - _RIGHT}"/>')
         parts.append(f'<text class="y" x="{_LEFT - 6}" y="{y.px(tick)}">{y.text(tick)}</text>')
     for line in reversed(lines):
-        path = " ".join(f"{x.px(at)},{y.px(value)}" for at, value in line.points)
+        path = " ".join(f"{x.px(at)},{y.px(value)}" for at, value in _steps(line.points))
         title = f"<title>{escape(line.label)}</title>"
         parts.append(f'<polyline class="{line.style}" points="{path}">{title}</polyline>')
-    return _figure(caption, _WIDTH, _HEIGHT, parts)
+    legend = "".join(f"<span>{key(line.label, line.style)}</span>" for line in lines)
+    return _figure(caption, _WIDTH, _HEIGHT, parts, legend)
+
+
+def _steps(points: Sequence[Point]) -> Iterator[Point]:
+    """A slope across a long gap would show a change that did not happen then."""
+    yield from points[:1]
+    for (before, held), (at, value) in pairwise(points):
+        if value != held and at - before > (points[-1][0] - points[0][0]) / 100:
+            yield at, held
+        yield at, value
 
 
 class Strip(NamedTuple):
@@ -87,7 +110,7 @@ class Strip(NamedTuple):
 
 def strip_plot(caption: str, x_label: str, strips: Sequence[Strip]) -> str:
     """A row of dots for each strip, which shows the spread that a mean hides."""
-    width, left, row_px = 3 * _WIDTH, 150, 26
+    width, left, row_px = _WIDTH, 150, 26
     bottom = row_px * len(strips)
     x = _Axis([value for strip in strips for _, value in strip.values], left, width - 2 * _RIGHT)
     parts = _x_grid(x, x_label, 0, bottom)

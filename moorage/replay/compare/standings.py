@@ -1,12 +1,14 @@
 """How policies stand against each other, in one pool or on average over several."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
-from moorage.replay.compare.runs import Run
-from moorage.replay.wording import counted, duration, figure, in_plain_units, ratio_text
+from moorage.replay.compare.consolidation import Consolidation
+from moorage.replay.compare.host_usage import HostUsage, mean_usage
+from moorage.replay.compare.runs import Run, demerit
+from moorage.replay.summary import ReasonCount
 
 # What people use when they have nothing else. A kind's baseline is the first of these that ran.
 _USUAL_POLICIES = ("first-fit", "earliest-finish", "fewest-hops")
@@ -14,7 +16,7 @@ _USUAL_POLICIES = ("first-fit", "earliest-finish", "fewest-hops")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Standing:
-    """`value`, `bound`, `ratio` and `saving` are means over the pools; counts are totals."""
+    """Counts are totals over the pools, and the other figures are means."""
 
     policy: str
     value: float
@@ -26,6 +28,8 @@ class Standing:
     rejected: int
     fallbacks: int
     cpu_per_decision_s: float
+    hosts: HostUsage | None
+    reason: ReasonCount | None  # the commonest for a rejection, or else for an invalid event
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,49 +40,19 @@ class Standings:
     maximise: bool
     baseline: str
     policies: list[Standing]  # the best first
+    inventories: list[Consolidation]
+
+    @property
+    def usual(self) -> Standing:
+        return next(row for row in self.policies if row.policy == self.baseline)
+
+    def demerit(self, row: Standing) -> tuple[float, ...]:
+        return demerit(self.maximise, row.value, row.rejected, row.hosts)
 
     def title(self) -> str:
         if len(self.pools) == 1:
             return f"{self.pools[0]} ({self.kind})"
         return f"Mean of {len(self.pools):,} {self.kind} pools"
-
-    def table(self) -> tuple[list[str], list[list[str]]]:
-        unit, scale = in_plain_units(self.objective, 1)
-        header = ["policy", unit, "bound", "ratio", "gain" if self.maximise else "saving"]
-        header += ["best in", "rejected", "fallbacks", "CPU/decision"]
-        rows = [
-            [
-                row.policy,
-                figure(row.value * scale),
-                figure(row.bound * scale),
-                ratio_text(row.ratio),
-                "baseline" if row.policy == self.baseline else figure(row.saving * scale),
-                f"{row.best_in:,}" if len(self.pools) > 1 else "",
-                f"{row.rejected:,}",
-                f"{row.fallbacks:,}",
-                duration(row.cpu_per_decision_s),
-            ]
-            for row in self.policies
-        ]
-        return header, rows
-
-    def verdict(self) -> str:
-        best = self.policies[0]
-        usual = next(row for row in self.policies if row.policy == self.baseline)
-        spared = usual.rejected - best.rejected
-        if len(self.policies) == 1:
-            return f"Only {best.policy} was run."
-        if not self.maximise and spared > 0:
-            return f"{best.policy} has {counted(spared, 'rejection')} fewer than {usual.policy}."
-        if not any(row.value for row in self.policies):
-            return "Every policy ends at 0, so this log cannot rank them."
-        if best.saving <= 0:
-            return f"No policy does better than {usual.policy}."
-        unit, amount = in_plain_units(self.objective, best.saving)
-        share = f" ({best.saving / usual.value:.1%})" if usual.value else ""
-        each = " a pool" if len(self.pools) > 1 else ""
-        change = f"raises {unit} by" if self.maximise else f"cuts {unit} by"
-        return f"Against {usual.policy}, {best.policy} {change} {figure(amount)}{each}{share}."
 
 
 def by_kind(pools: Sequence[Sequence[Run]]) -> list[list[Sequence[Run]]]:
@@ -94,11 +68,12 @@ def rank(pools: Sequence[Sequence[Run]], baseline: str | None = None) -> Standin
     names = [run.policy for run in pools[0]]
     baseline = next(name for name in (baseline or "", *_USUAL_POLICIES, names[-1]) if name in names)
     usual_value = fmean(runs[names.index(baseline)].value for runs in pools)
-    bests = [min(map(_demerit, runs)) for runs in pools]
+    bests = [min(run.demerit for run in runs) for runs in pools]
     rows = []
     for name, runs in zip(names, zip(*pools, strict=True), strict=True):
         value = fmean(run.value for run in runs)
         ratios = [run.ratio for run in runs if run.ratio is not None]
+        usages = [run.hosts for run in runs if run.hosts]
         decisions = sum(run.decisions for run in runs)
         rows.append(
             Standing(
@@ -107,14 +82,16 @@ def rank(pools: Sequence[Sequence[Run]], baseline: str | None = None) -> Standin
                 bound=fmean(run.bound for run in runs),
                 ratio=fmean(ratios) if ratios else None,
                 saving=value - usual_value if first.maximise else usual_value - value,
-                best_in=sum(_demerit(run) == best for run, best in zip(runs, bests, strict=True)),
+                best_in=sum(run.demerit == best for run, best in zip(runs, bests, strict=True)),
                 placed=sum(run.placed for run in runs),
                 rejected=sum(run.rejected for run in runs),
                 fallbacks=sum(run.fallbacks for run in runs),
                 cpu_per_decision_s=sum(run.cpu_s for run in runs) / max(1, decisions),
+                hosts=mean_usage(usages) if usages else None,
+                reason=_commonest_reason(runs),
             )
         )
-    rows.sort(key=lambda row: (0 if first.maximise else row.rejected, -row.saving))
+    rows.sort(key=lambda row: demerit(first.maximise, row.value, row.rejected, row.hosts))
     return Standings(
         kind=first.kind,
         pools=[runs[0].pool for runs in pools],
@@ -122,9 +99,15 @@ def rank(pools: Sequence[Sequence[Run]], baseline: str | None = None) -> Standin
         maximise=first.maximise,
         baseline=baseline,
         policies=rows,
+        inventories=[run.consolidation for runs in pools for run in runs if run.consolidation],
     )
 
 
-def _demerit(run: Run) -> tuple[int, float]:
-    """A cost is easily lowered by turning work away, so among costs rejections come first."""
-    return (0, -run.value) if run.maximise else (run.rejected, run.value)
+def _commonest_reason(runs: Sequence[Run]) -> ReasonCount | None:
+    reasons = [reason for run in runs for reason in run.reasons]
+    reasons = [reason for reason in reasons if reason.status == "rejected"] or reasons
+    totals: Counter[str] = Counter()
+    for reason in reasons:
+        totals[reason.code] += reason.count
+    commonest = max(reasons, key=lambda reason: totals[reason.code], default=None)
+    return commonest and replace(commonest, count=totals[commonest.code])

@@ -1,0 +1,98 @@
+"""For the VMs that a pool holds now: how few hosts would do, and whether one can be lost."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, product
+from typing import cast
+
+from moorage.events.hosts import Vm
+from moorage.handlers.engine import warn_of_fault
+from moorage.handlers.evacuation import evacuate
+from moorage.handlers.placing import choose_placement
+from moorage.handlers.pool import Pool
+from moorage.replay.wording import counted
+from moorage.state.changes import Place
+from moorage.state.hosts import HostsLedger
+
+_POLICIES = ("best-fit", "first-fit", "auto")
+_MOST_PLACEMENTS = 100_000  # over all attempts at a packing, of which there is at least one
+_HOSTS_NAMED = 5
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Consolidation:
+    pool: str
+    policy: str
+    vms: int
+    hosts: int | None  # None in an elastic pool
+    in_use: int
+    overloaded: int
+    repacked: int | None  # the fewest hosts in a packing that was found
+    bound: int
+    cannot_lose: list[str] | None  # the first few such hosts; None in an elastic pool
+
+    def sentences(self) -> Iterator[str]:
+        fleet = "" if self.hosts is None else f" of {self.hosts:,}"
+        over = f", {self.overloaded:,} of them overloaded" if self.overloaded else ""
+        yield f"Hosts in use now: {self.in_use:,}{fleet}{over}, for {counted(self.vms, 'VM')}."
+        if self.repacked is None:
+            yield "Hosts needed if repacked: no packing was found that keeps to every limit."
+        else:
+            yield f"Hosts needed if repacked: {self.repacked:,}. The bound is {self.bound:,}."
+        if self.cannot_lose is None:
+            yield "Any one host can be lost, since an elastic pool opens another. Keep one spare."
+        elif not self.cannot_lose:
+            yield "Any one host can be lost: its VMs fit on the others as they stand."
+        else:
+            names = ", ".join(self.cannot_lose)
+            more = " (others were not tried)" if len(self.cannot_lose) == _HOSTS_NAMED else ""
+            yield f"Not every host can be lost. No room is left for all the VMs of: {names}{more}."
+
+
+def consolidate(name: str, pool: Pool) -> Consolidation:
+    ledger = cast(HostsLedger, pool.ledger)
+    bound = ledger.fewest_hosts()
+    fewest = None if ledger.overloaded() else len(ledger.busy)
+    vms = [ledger.request(allocation) for allocation in ledger.allocations()]
+    attempts = product((sorted(vms, key=ledger.size, reverse=True), vms), _POLICIES)
+    for order, policy in islice(attempts, max(1, _MOST_PLACEMENTS // len(vms))):
+        if fewest == bound:
+            break
+        if packed := _pack(pool, order, policy):
+            fewest = min(len(packed.busy), fewest or len(packed.busy))
+            bound = max(bound, packed.fewest_hosts())  # higher only if hosts are overloaded now
+    return Consolidation(
+        pool=name,
+        policy=pool.runner.name,
+        vms=len(vms),
+        hosts=None if ledger.elastic else len(ledger.hosts),
+        in_use=len(ledger.busy),
+        overloaded=len(ledger.overloaded()),
+        repacked=fewest,
+        bound=bound,
+        cannot_lose=None if ledger.elastic else list(islice(_cannot_lose(pool), _HOSTS_NAMED)),
+    )
+
+
+def _pack(original: Pool, vms: Sequence[Vm], policy: str) -> HostsLedger | None:
+    """The same hardware, empty and with the largest hosts first, once it has taken every VM."""
+    old, pool = cast(HostsLedger, original.ledger), Pool(original.declaration, warn_of_fault)
+    layout, hosts = old.dump_layout(), old.inventory.hosts
+    layout["hosts"].sort(key=lambda host: -sum(old.schema.shares(hosts[host["id"]].capacity)))
+    pool.ledger.load_layout(layout)
+    for name in () if old.elastic else old.drained - old.busy.keys():
+        pool.ledger.set_drained(name, True)
+    pool.configure(policy, {})
+    pool.ledger.foresee(vms)
+    for vm in vms:
+        if (placement := choose_placement(pool, vm, 0.0).placement) is None:
+            return None
+        pool.transaction.apply(Place(replace(vm, owner=None), placement))
+    return cast(HostsLedger, pool.ledger)
+
+
+def _cannot_lose(pool: Pool) -> Iterator[str]:
+    ledger = cast(HostsLedger, pool.ledger)
+    for name in [host.name for host in ledger.busy_in_order()]:
+        if any(vm.released for vm in evacuate(pool, name, ledger.now_s, part_stays=False)):
+            yield name
