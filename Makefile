@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --upgrade \
 	--no-annotate --custom-compile-command "make lock"
 
-.PHONY: run serve install test lint chaos broker lock
+.PHONY: run serve install test lint lint-page chaos broker lock
 
 run: $(INSTALLED)  ## Stream a generated log through the embedded daemon, show the result, exit
 	@$(BIN)/python examples/demo.py
@@ -17,11 +17,24 @@ install: $(INSTALLED)  ## Build .venv
 test: lint  ## Every check
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-lint: $(INSTALLED)
+lint: $(INSTALLED) lint-page
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# As with a test whose program is missing, only CI insists.
+ifeq ($(shell command -v npm)$(filter true,$(CI)),)
+lint-page:
+	@echo "warning: npm is missing, so the status page's JavaScript is not checked" >&2
+else
+lint-page: node_modules/installed
+	npm run --silent lint
+endif
+
+node_modules/installed: package.json
+	npm install --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel error
+	@touch $@
 
 chaos: $(INSTALLED)  ## At least 200 seeded faults against real daemons and brokers
 	$(BIN)/python -m tests.chaos.campaign --faults 200

@@ -7,7 +7,7 @@ const described = new WeakMap();
 /**
  * Describes an element: h("td.number", { title }, "12"). The props are optional. They are attributes,
  * but for `key` (identity among siblings), `flags` (classes), `vars` (CSS variables), `value`,
- * `on…` (handlers) and `inspect` (see inspector.js). Children that are null or false are dropped.
+ * `on…` (handlers) and `part` (see inspector.js). Children that are null or false are dropped.
  */
 export function h(selector, ...children) {
   const first = children[0];
@@ -78,7 +78,7 @@ function patch(node, now) {
 }
 
 function patchProp(element, name, value, before) {
-  if (name === "key" || name === "flags" || name === "inspect") return;
+  if (name === "key" || name === "flags" || name === "part") return;
   if (name === "value") {
     if (element.value !== value) element.value = value;
   } else if (name === "vars") {

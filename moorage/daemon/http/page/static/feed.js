@@ -3,7 +3,9 @@
 import { h } from "./dom.js";
 import { moment } from "./format.js";
 import { live } from "./live.js";
+import { reasonOf } from "./panels/outcome.js";
 import { choose, linkTo, view } from "./view.js";
+import { where } from "./wording.js";
 
 const BRIEF_CHARS = 14;
 
@@ -51,31 +53,30 @@ function beingRead(list) {
 }
 
 function entry(decision, everyPool, explained) {
-  const { at, offset, pool, type, id, status, placement, policy, reason } = decision;
-  const unusual = policy === "fallback" || policy === "pin";
+  const { at, offset, pool, type, id, target, status, placement, from, policy } = decision;
+  const { reason, warning, overloaded, released, accepted } = decision;
+  const subject = id ?? target;
+  const answer = accepted != null && (accepted ? "accepted" : "overridden");
+  const remark =
+    answer || (released && "released") || (["fallback", "pin"].includes(policy) && policy);
   const place = placement && where(placement);
-  const brief = place && !everyPool && place.length + id.length <= BRIEF_CHARS;
+  const brief = place && !everyPool && !from && place.length + id.length <= BRIEF_CHARS;
   return h(
     "li",
     { key: JSON.stringify([at, offset, pool, id]) },
     h(
       "div.line",
       h(`span.verdict.${status}`, status),
-      h("span.name", { title: id }, h("span.soft", type ?? "record"), " ", h("bdi", id)),
+      h("span.name", { title: subject }, h("span.soft", type ?? "record"), " ", h("bdi", subject)),
       brief && h("span.name.soft", "on ", h("bdi", place)),
-      unusual && h("span.tag", policy),
+      remark && h("span.tag", remark),
       everyPool && pool && h("a.name", { href: linkTo(pool), tabindex: -1 }, pool),
       h("time.soft", moment(at * 1000)),
     ),
-    place && !brief && h("div.soft.where", "on ", h("bdi", place)),
-    explained && h("div.why", h("code", reason.code), " ", h("bdi", reason.message)),
+    from && h("div.soft.where", "from ", h("bdi", where(from))),
+    place && !brief && h("div.soft.where", from ? "to " : "on ", h("bdi", place)),
+    explained && h("div.why", reasonOf(reason)),
+    warning && h("div.why.warning", reasonOf(warning)),
+    overloaded?.length > 0 && h("div.where.warning", "overloads ", h("bdi", overloaded.join(", "))),
   );
-}
-
-function where({ path, row, groups, ...others }) {
-  if (path) return path.join(" → ");
-  if (!row) return Object.values(others).flat().join(", ");
-  return `${row} (${Object.entries(groups)
-    .map(([group, racks]) => `${racks} in ${group}`)
-    .join(", ")})`;
 }

@@ -43,20 +43,28 @@ export function moment(time_ms) {
   return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${clock(time_ms)}`;
 }
 
-/** A pool's objective in plain units, and how far it is from its bound. */
-export function standing({ objective, value, bound, maximise }) {
+// Each objective's name, and what its bound means.
+const OBJECTIVES = {
+  power_before_rejection: [
+    "Power at first rejection",
+    (bound) => `placed until a request first did not fit, out of ${bound}`,
+  ],
+  power_placed: ["Power placed", (bound) => `out of ${bound} asked for`],
+  host_seconds: ["Host-hours", (bound) => `no policy could use under ${bound}`],
+  makespan: ["Highest load", (bound) => `no policy could get under ${bound}`],
+  peak_link_use: ["Busiest link", (bound) => `no routing could get under ${bound}`],
+  servers: ["Servers in use", (bound) => `no policy could use under ${bound}`],
+};
+
+/** A pool's objective in plain units. Its `gap` to the bound is better the lower it is. */
+export function standing({ objective, value, bound }) {
   const hours = objective.endsWith("_seconds");
   const show = objective.endsWith("_use")
     ? percent
     : (amount) => figure(hours ? amount / 3600 : amount);
-  const ratio = bound ? value / bound : null;
-  return {
-    name: objective.replace(/_seconds$/, "-hours").replaceAll("_", " "),
-    value: show(value),
-    bound: show(bound),
-    ratio: ratio == null ? "–" : ratio.toFixed(3),
-    gap: ratio == null ? 0 : maximise ? 1 - ratio : ratio - 1,
-  };
+  const [name, note] = OBJECTIVES[objective] ?? [objective, (bound) => `at best ${bound}`];
+  const gap = bound ? Math.abs(value / bound - 1) : null;
+  return { name, value: show(value), note: note(show(bound)), gap };
 }
 
 /** Orders "h9" before "h10". */

@@ -55,7 +55,7 @@ function offline() {
 
 function shardNotices() {
   const down = live.shards.filter(isDown);
-  down.sort((a, b) => (b.state === "refused") - (a.state === "refused"));
+  down.sort((a, b) => Number(b.state === "refused") - Number(a.state === "refused"));
   const more = down.length - MOST_NOTICES;
   return [
     down.slice(0, MOST_NOTICES).map(shardNotice),

@@ -1,11 +1,12 @@
 // Keeps a copy of the daemon's state. Describing a pool holds its shard up, so this asks only
 // while someone is looking, only after a change, and less often the longer an answer takes.
 
+import { get, poolPath } from "./api.js";
+
 const INTERVAL_MS = 2_000;
 const LIST_REST = { perWait: 4, longest_ms: 10_000 };
 const DETAIL_REST = { perWait: 10, longest_ms: 30_000 };
 const SLOW_MS = 5_000;
-const TIMEOUT_MS = 35_000; // the daemon gives up on a busy shard after 30 s
 
 export const live = {
   pools: null, // null until the first answer
@@ -31,7 +32,10 @@ export async function watchDaemon(listener) {
     if (live.fault?.code === "unauthorised") return;
     if (!live.pools || !(live.paused || document.hidden)) await refresh();
     const rest_ms = Math.max(INTERVAL_MS, live.fault ? 0 : restAfter(started_ms, LIST_REST));
-    await new Promise((resolve) => setTimeout((wake = resolve), rest_ms));
+    await new Promise((resolve) => {
+      wake = () => resolve(null);
+      setTimeout(wake, rest_ms);
+    });
   }
 }
 
@@ -39,6 +43,13 @@ export function togglePause() {
   live.paused = !live.paused;
   wake();
   changed();
+}
+
+/** Shows what the reader has just done, even while paused. */
+export async function catchUp() {
+  await refresh();
+  if (live.detail) live.detail.due_ms = 0;
+  refreshDetail();
 }
 
 /** Follows this pool in detail, or none, and the recent decisions of that pool or of them all. */
@@ -62,7 +73,7 @@ export function isBehind() {
   return version !== versionOf(name) && live.heard_ms - current_ms > SLOW_MS;
 }
 
-function restAfter(started_ms, { perWait, longest_ms }) {
+export function restAfter(started_ms, { perWait, longest_ms }) {
   return Math.min(perWait * (performance.now() - started_ms), longest_ms);
 }
 
@@ -113,7 +124,7 @@ async function refreshDetail() {
   }
   detail.asking = true;
   try {
-    const pool = await get(pathOf(detail.name), detail.interest.signal);
+    const pool = await get(poolPath(detail.name), detail.interest.signal);
     Object.assign(detail, { pool, version, current_ms: Date.now(), fault: null });
     detail.due_ms = performance.now() + restAfter(started_ms, DETAIL_REST);
   } catch (fault) {
@@ -128,30 +139,4 @@ function versionOf(name) {
   const { decisions } = live.recent;
   const latest = decisions.find(({ pool }) => pool === name) ?? decisions[0];
   return JSON.stringify([live.pools.find(({ pool }) => pool === name), latest]);
-}
-
-function pathOf(name) {
-  if (/^\.\.?$/.test(name)) throw new Error("a browser cannot put this pool's name in a URL");
-  return `v1/pools/${encodeURIComponent(name)}`;
-}
-
-/** Throws an error with the API's `code`, where the daemon gave one. */
-async function get(path, ...signals) {
-  // The page's own URL may hold a password, which fetch refuses.
-  const url = new URL(path, location.origin + location.pathname);
-  const options = {
-    cache: "no-store",
-    redirect: "manual",
-    signal: AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...signals]),
-  };
-  const answer = await fetch(url, options).catch(() => {
-    throw new Error("the daemon does not answer");
-  });
-  if (answer.type === "opaqueredirect") {
-    throw Object.assign(new Error("the request was sent elsewhere"), { code: "elsewhere" });
-  }
-  const body = await answer.json().catch(() => null);
-  if (answer.ok && body) return body;
-  const { code, message = `an unreadable answer, status ${answer.status}` } = body?.error ?? {};
-  throw Object.assign(new Error(message), { code });
 }

@@ -1,29 +1,44 @@
 // The chosen pool: its figures, its kind's picture, and a table of its parts.
 
+import { capacityCards } from "./capacity.js";
 import { h } from "./dom.js";
-import { figure, moment, percent, standing } from "./format.js";
+import { counted, figure, moment, percent, standing } from "./format.js";
 import { peers } from "./health.js";
+import { inspectorsIn, partAt } from "./inspector.js";
 import { isBehind, live } from "./live.js";
+import { pick } from "./panels/request.js";
 import { hall } from "./pictures/hall.js";
 import { hosts } from "./pictures/hosts.js";
 import { machines } from "./pictures/machines.js";
 import { network } from "./pictures/network.js";
 import { power } from "./pictures/power.js";
 import { servers } from "./pictures/servers.js";
-import { choose, linkTo, passedOver, view } from "./view.js";
+import { choose, linkTo, openPanel, passedOver, view } from "./view.js";
 import { search } from "./widgets/controls.js";
 import { table } from "./widgets/table.js";
 
 // Each takes the pool's `state`, and the pool, and returns
-// { title, figures, control?, summary?, drawing, legend, parts: { noun, columns, rows, sortBy } }.
+// { title, figures, control?, summary?, drawing, legend, parts: { noun, columns, rows, sortBy },
+// form (see panels/request.js) }. A row may list `aliases` to be found by, and be `overloaded`.
 const PICTURES = { hall, hosts, machines, network, power, servers };
 
-export function poolPage() {
+function chosenPool() {
   const { name, pool: described, fault } = live.detail;
   const listed = live.pools.find(({ pool }) => pool === name);
   const gone = !listed && ["unknown_pool", "elsewhere"].includes(fault?.code);
-  const pool = gone ? null : (described ?? listed);
-  const picture = pool?.state && pictureOf(pool);
+  return { gone, pool: gone ? null : (described ?? listed) };
+}
+
+export function chosenPicture() {
+  const pool = live.detail && chosenPool().pool;
+  return pool?.state && pictureOf(pool);
+}
+
+export function poolPage() {
+  const { name, fault } = live.detail;
+  const { pool, gone } = chosenPool();
+  const picture = chosenPicture();
+  const place = () => openPanel({ place: "new" });
   return [
     h("a.back", { href: linkTo(null) }, "← Pools"),
     h(
@@ -31,11 +46,20 @@ export function poolPage() {
       h("h1", name),
       pool && h("span.soft", `${pool.kind} pool · policy ${pool.policy}`),
       picture && !fault && isBehind() && h("span.tag", `as of ${moment(live.detail.current_ms)}`),
+      picture?.form && h("button.primary", { onclick: place }, "Place a request"),
     ),
     fault && !live.fault && trouble(live.detail, gone),
+    pool?.overloaded > 0 &&
+      h("p.notice.bad", `Overloaded: ${counted(pool.overloaded, "part")}, closed to new load.`),
     pool && figures(pool, picture?.figures ?? []),
     picture
-      ? h("div", { flags: { stale: fault && !live.fault } }, picture.cards)
+      ? h(
+          "div",
+          { flags: { stale: fault && !live.fault } },
+          picture.card,
+          picture.form && capacityCards(pool, picture.form),
+          picture.table,
+        )
       : !fault && h("p.empty", "Loading…"),
   ];
 }
@@ -53,13 +77,17 @@ function draw(pool) {
     const picture = PICTURES[pool.kind](pool.state, pool);
     return {
       figures: picture.figures,
-      cards: [pictureCard(picture, pool.state), partsCard(picture.parts, pool)],
+      form: picture.form,
+      drained: new Set(pool.state.drained),
+      inspectors: inspectorsIn(picture.drawing),
+      card: pictureCard(picture, pool.state),
+      table: partsCard(picture.parts, pool),
     };
   } catch (error) {
     // A tab may outlive an upgrade. The rest of the page must not freeze while it says "Live".
     reportError(error);
     return {
-      cards: h("p.empty", "This pool cannot be drawn. If the daemon was upgraded, reload."),
+      card: h("p.empty", "This pool cannot be drawn. If the daemon was upgraded, reload."),
     };
   }
 }
@@ -80,10 +108,10 @@ function trouble({ fault, pool, current_ms }, gone) {
 }
 
 function figures(pool, ofKind) {
-  const { name, value, bound } = standing(pool);
+  const { name, value, note } = standing(pool);
   const all = [
     ["In use", percent(pool.use), `${figure(pool.live)} placed`],
-    [name, value, `bound ${bound}`],
+    [name, value, note],
     ...ofKind,
   ];
   const tile = ([label, amount, note]) =>
@@ -91,8 +119,9 @@ function figures(pool, ofKind) {
   return h("dl.figures", all.map(tile));
 }
 
-function pictureCard({ title, control, summary, drawing, legend }, { left_out }) {
-  const label = `${title}. Arrow keys move between its parts.`;
+function pictureCard({ title, control, summary, drawing, legend, form }, { left_out }) {
+  const label = `${title}. Arrow keys move between its parts, and Enter opens one.`;
+  const onclick = ({ target }) => open(partAt(target), form);
   return h(
     "section.card",
     h("div.heading", h("h2", title), control),
@@ -102,8 +131,15 @@ function pictureCard({ title, control, summary, drawing, legend }, { left_out })
       "ul.legend",
       legend.filter(Boolean).map(([look, meaning]) => h("li", h(`i.key.${look}`), meaning)),
     ),
-    h("div.picture", { tabindex: 0, role: "application", "aria-label": label }, drawing),
+    h("div.picture", { tabindex: 0, role: "application", "aria-label": label, onclick }, drawing),
   );
+}
+
+function open(part, form) {
+  const { targets: [target] = [], fails = null } = part ?? {};
+  if (!(target || fails) || pick(target, form)) return;
+  if (!fails) openPanel({ part: target });
+  else openPanel(fails === view.failed ? { fail: null } : { fail: fails, part: target });
 }
 
 function omissions(left_out) {
@@ -118,10 +154,14 @@ function omissions(left_out) {
 function partsCard({ noun, columns, rows, sortBy }, { kind, state }) {
   if (!rows.length) return null;
   const drained = new Set(state.drained);
-  const show = ({ id }) => [h("bdi", id), drained.has(id) && h("span.tag", "drained")];
-  const found = rows.filter(({ id }) => !passedOver(id));
+  const show = ({ id, overloaded }) => [
+    h("button.plain", { onclick: () => openPanel({ part: id }) }, h("bdi", id)),
+    drained.has(id) && h("span.tag", "drained"),
+    overloaded && h("span.tag.bad", "overloaded"),
+  ];
+  const found = rows.filter(({ id, aliases = [] }) => !passedOver(id, ...aliases));
   return h(
-    "section.card",
+    "section.card.parts",
     h(
       "div.heading",
       h("h2", `${noun}s`),

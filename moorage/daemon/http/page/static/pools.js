@@ -13,9 +13,10 @@ const COLUMNS = [
   {
     title: "Pool",
     of: ({ pool }) => pool,
-    show: ({ pool, stale }) => [
+    show: ({ pool, stale, overloaded }) => [
       h("a", { href: linkTo(pool) }, pool),
       stale && h("span.tag", "stale"),
+      overloaded > 0 && h("span.tag.bad", "overloaded"),
     ],
   },
   { title: "Kind", of: ({ kind }) => kind },
@@ -25,8 +26,8 @@ const COLUMNS = [
   { title: "Objective", of: (pool) => standing(pool).name, minor: true },
   { ...column("Value", ({ value }) => value), show: (pool) => standing(pool).value, minor: true },
   {
-    ...column("÷ bound", (pool) => standing(pool).gap),
-    show: (pool) => standing(pool).ratio,
+    ...column("Off the best by", (pool) => standing(pool).gap),
+    show: (pool) => (standing(pool).gap == null ? "–" : percent(standing(pool).gap)),
     minor: true,
   },
 ];
@@ -44,6 +45,10 @@ export function overview() {
   return [
     h("div.heading", h("h1", "Pools"), h("span.soft", figure(live.pools.length)), filter()),
     h("section.card", table("pools", COLUMNS, rows, { sortBy: "Pool", length: 100 })),
+    h(
+      "p.soft.footnote",
+      "“Off the best by” is how far a value is from a bound that no policy could beat. Lower is better, and 0% cannot always be reached.",
+    ),
     peers(),
   ];
 }

@@ -1,9 +1,13 @@
-// What the reader has chosen. The pool and the failure are in the URL, so a view can be shared.
+// What the reader has chosen. The pool, the failure and the panel are in the URL, so a view can be shared.
 
 // Replaced, never changed, so that a view can tell cheaply whether it must be drawn again.
 export let view = {
   pool: null,
   failed: null, // the part whose failure is shown
+  part: null, // the panel shows this part,
+  find: null, // or a search for this name,
+  placing: false, // or a new request
+  openings: 0, // counts changes of panel, so that each opening starts afresh
   poolFilter: "",
   partFilter: "",
   everyPool: false, // whether decisions of other pools are listed too
@@ -11,10 +15,11 @@ export let view = {
 };
 
 let changed = () => {};
+let hashRead = null;
 
 export function watchView(listener) {
   changed = listener;
-  addEventListener("hashchange", readUrl);
+  addEventListener("hashchange", () => location.hash !== hashRead && readUrl());
   readUrl();
 }
 
@@ -23,13 +28,22 @@ export function choose(choices) {
   changed();
 }
 
-export function linkTo(pool, fail) {
-  return `#${new URLSearchParams({ ...(pool && { pool }), ...(fail && { fail }) })}`;
+/** For state that is kept elsewhere, and that leaves the picture as it is. */
+export const redraw = () => changed();
+
+export function linkTo(pool, fields = {}) {
+  const given = Object.entries({ pool, ...fields }).filter(([, value]) => value);
+  return `#${new URLSearchParams(given)}`;
 }
 
-/** Shows the failure of this part, or of none if it is the one shown already. */
-export function toggleFailure(name) {
-  location.replace(linkTo(view.pool, name === view.failed ? null : name));
+/** Takes one of { part }, { find } and { place }, or none to close the panel; and any `fail`. */
+export function openPanel(fields) {
+  location.replace(linkTo(view.pool, { fail: view.failed, ...fields }));
+  readUrl();
+}
+
+export function showFailure(fail) {
+  openPanel({ fail, part: view.part, find: view.find, place: view.placing && "new" });
 }
 
 export const matches = (text, filter) => text.toLowerCase().includes(filter.trim().toLowerCase());
@@ -41,6 +55,15 @@ function readUrl() {
   const fields = new URLSearchParams(location.hash.slice(1));
   const pool = fields.get("pool") || null;
   const moved = pool !== view.pool;
-  choose({ pool, failed: fields.get("fail") || null, partFilter: moved ? "" : view.partFilter });
+  hashRead = location.hash;
+  choose({
+    pool,
+    failed: fields.get("fail") || null,
+    part: fields.get("part") || null,
+    find: fields.get("find") || null,
+    placing: fields.has("place"),
+    openings: view.openings + 1,
+    partFilter: moved ? "" : view.partFilter,
+  });
   if (moved) scrollTo(0, 0);
 }

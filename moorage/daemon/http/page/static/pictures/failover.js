@@ -10,14 +10,25 @@ import { column, minor, shareColumn } from "../widgets/table.js";
 
 const limit = (device) => (device.now > device.load ? device.failover_capacity : device.capacity);
 export const strain = (device) => share(device.now, limit(device));
+const NEARLY_FULL = 0.9;
+/** The flags of a device at this share of its limit. */
+export const pressure = (used) => ({ tight: used >= NEARLY_FULL, over: used > 1 + 1e-9 });
+export const pressureKeys = (devices) => [
+  ["tight", `${percent(NEARLY_FULL)} of its limit or more`],
+  devices.some((device) => pressure(strain(device)).over) && ["over", "over its limit"],
+];
 const failoverStrain = (device) => share(device.now, device.failover_capacity);
 const worstStrain = (device) => share(device.worst_load, device.failover_capacity);
 
 /** The whole bar is the failover capacity, so that a failure only ever lengthens it. */
-export function deviceGauge(device, props, raised = device.now) {
+export function deviceGauge(device, props = {}, raised = device.now) {
   const of = (load) => share(load, Math.max(device.failover_capacity, device.capacity));
   const load = Math.min(device.load, device.now);
-  return gauge({ load: of(load), raised: of(raised), limit: of(device.capacity) }, props);
+  const flags = { ...pressure(strain(device)), ...props.flags };
+  return gauge(
+    { load: of(load), raised: of(raised), limit: of(device.capacity) },
+    { ...props, flags },
+  );
 }
 
 export function deviceFacts(device, failed) {
@@ -72,12 +83,15 @@ export function deviceTable(devices, failed, extraColumns = []) {
   const after = failed
     ? [
         { ...column("After failure", ({ now }) => now), show: loadAfter },
-        shareColumn("Of failover", failoverStrain),
+        shareColumn("Of failover", failoverStrain, pressure),
       ]
-    : [column("At worst", (device) => device.worst_load), shareColumn("Of failover", worstStrain)];
+    : [
+        column("At worst", (device) => device.worst_load),
+        shareColumn("Of failover", worstStrain, pressure),
+      ];
   const columns = [
     column("Load", ({ load }) => load),
-    minor(shareColumn("Of normal", ({ load, capacity }) => share(load, capacity))),
+    minor(shareColumn("Of normal", ({ load, capacity }) => share(load, capacity), pressure)),
     ...after,
     minor({ title: "Worst failure", of: (device) => device.worst_failure ?? "" }),
     ...extraColumns,

@@ -19,7 +19,7 @@ export function floor(rows, plan) {
     h(
       "div.row",
       { key: row.id },
-      h("span.name", short(row.id)),
+      h("span.name", rowPart(row, plan), short(row.id)),
       row.groups.map((group) => tiles(group, row, plan)),
     );
   const drawZone = ([id, cooled]) =>
@@ -27,7 +27,7 @@ export function floor(rows, plan) {
       "div.zone",
       { key: id, vars: { rows: cooled.length } },
       h("div.rows", cooled.map(drawRow)),
-      zones.has(id) && cooling(zones.get(id)),
+      zones.has(id) && cooling(zones.get(id), plan),
     );
   return h(
     "div.floor",
@@ -36,10 +36,28 @@ export function floor(rows, plan) {
   );
 }
 
-function tiles(group, row, { devices, drained }) {
+function rowPart({ id, room, groups, owners }, { drained, targets }) {
+  const total = (field) => sum(groups, (group) => group[field]);
+  const inspect = () => ({
+    title: id,
+    facts: [
+      ["Tiles in use", outOf(total("used"), total("tiles"))],
+      owners?.length > 0 && ["Reserved for", owners.join(", ")],
+      drained.has(id) && ["State", "drained"],
+    ],
+    related: groups.map((group) => `group ${group.id}`),
+    within: targets("room", room),
+  });
+  return { ...part(`row ${id}`, inspect, [id]), flags: { owned: owners?.length } };
+}
+
+function tiles(group, row, { devices, drained, targets }) {
   const above = group.feeds.flatMap((feed) => devices.get(feed)?.chain ?? []);
   const exposed = above.some(({ dead }) => dead);
-  const closed = [row, ...above].find(({ id }) => drained.has(id));
+  const dark = group.feeds.every((feed) => devices.get(feed)?.dead);
+  const own = targets("group", group.id);
+  const within = [row.id, ...targets("zone", row.cooling), ...targets("room", row.room)];
+  const closed = [...own, ...within, ...above.map(({ id }) => id)].find((id) => drained.has(id));
   function inspect() {
     const tightest = greatest(above, strain);
     return {
@@ -49,19 +67,21 @@ function tiles(group, row, { devices, drained }) {
         ["Tiles in use", outOf(group.used, group.tiles)],
         ...group.feeds.map((feed) => ["Feed", devices.get(feed)?.dead ? `${feed} (off)` : feed]),
         tightest && ["Fullest device above", `${tightest.id} (${percent(strain(tightest))})`],
-        closed && ["Drained", closed.id],
+        closed && ["Drained", closed],
+        row.owners?.length > 0 && ["Reserved for", row.owners.join(", ")],
       ],
+      within,
       related: above.map(({ id }) => `device ${id}`),
     };
   }
   return h("div.tiles", {
-    ...part(`group ${group.id}`, inspect),
+    ...part(`group ${group.id}`, inspect, own),
     vars: { tiles: group.tiles, used: extent(group.used / group.tiles) },
-    flags: { exposed, drained: closed },
+    flags: { exposed, over: dark || group.used > group.tiles, drained: closed },
   });
 }
 
-function cooling({ id, load, capacity }) {
+function cooling({ id, load, capacity }, { targets }) {
   const inspect = () => ({ title: id, facts: [["Cooling", usage(load, capacity)]] });
-  return gauge({ load: share(load, capacity) }, part(`zone ${id}`, inspect));
+  return gauge({ load: share(load, capacity) }, part(`zone ${id}`, inspect, targets("zone", id)));
 }

@@ -4,9 +4,18 @@ import { h } from "../dom.js";
 import { counted, figure, figureDown, outOf, percent } from "../format.js";
 import { part } from "../inspector.js";
 import { sum } from "../lists.js";
-import { passedOver, toggleFailure, view } from "../view.js";
+import { amountField, nameField } from "../panels/fields.js";
+import { passedOver, view } from "../view.js";
 import { failureChooser, failureHint } from "../widgets/controls.js";
-import { deviceFacts, deviceGauge, deviceTable, failureSummary, strain } from "./failover.js";
+import {
+  deviceFacts,
+  deviceGauge,
+  deviceTable,
+  failureSummary,
+  pressure,
+  pressureKeys,
+  strain,
+} from "./failover.js";
 import { floor } from "./floor.js";
 
 const DEEPEST_DRAWN = 3; // levels below a UPS; the table has the rest
@@ -15,32 +24,85 @@ export function hall(state) {
   const names = state.devices.filter(({ parent }) => !parent).map(({ id }) => id);
   const failed = names.includes(view.failed) ? view.failed : null;
   const devices = powerTree(state, failed);
-  const plan = { devices, failed, zones: state.cooling, drained: new Set(state.drained) };
+  const drained = new Set(state.drained);
+  const plan = { devices, failed, zones: state.cooling, drained, targets: namer(state) };
   const largest = state.largest_request;
   return {
     title: "Floor plan",
     figures: [
-      ["Unused power", figure(state.unused_power), `${figure(state.stranded_power)} stranded`],
+      [
+        "Unused power",
+        figure(state.unused_power),
+        `of which no rack can reach ${figure(state.stranded_power)}`,
+      ],
       largest
         ? [
-            "Largest that fits",
+            "Largest request that fits",
             counted(largest.count, "rack"),
-            `of ${figureDown(largest.power)} each`,
+            `each drawing up to ${figureDown(largest.power)} power, in row ${largest.row}`,
           ]
-        : ["Largest that fits", "none", "no row takes a rack"],
+        : ["Largest request that fits", "none", "no row takes a rack"],
     ],
     control: failureChooser(names, failed),
     summary: failureSummary([...devices.values()], failed),
     drawing: rooms(state.rows, plan),
     legend: [
       ["load", "load, and racks"],
+      ...pressureKeys([...devices.values()]),
       failed && ["raised", "load taken over, and racks on one feed"],
       ["margin", "failover margin"],
       ["cooling", "cooling"],
       plan.drained.size > 0 && ["drained", "drained"],
     ],
     parts: deviceTable([...devices.values()], failed),
+    form: form(state.rows),
   };
+}
+
+/** Gives a part's targets: none if its name means a part of an earlier sort to the daemon. */
+function namer({ rows, devices, cooling }) {
+  const sorts = { zone: cooling, group: rows.flatMap(({ groups }) => groups), row: rows, devices };
+  const meanings = new Map(
+    Object.entries(sorts).flatMap(([sort, parts]) => parts.map(({ id }) => [id, sort])),
+  );
+  return (sort, name) => ((meanings.get(name) ?? "room") === sort ? [name] : []);
+}
+
+/** @returns {import("../panels/request.js").Form} */
+function form(rows) {
+  const rowOf = (name) =>
+    rows.find(({ id }) => id === name) ??
+    rows.find(({ groups }) => groups.some(({ id }) => id === name));
+  const rooms = [...new Set(rows.map(({ room }) => room))];
+  return {
+    type: "racks",
+    fields: [
+      amountField("Racks", "count"),
+      amountField("Power of each", "power"),
+      amountField("Cooling of each", "cooling"),
+      amountField("Throttled power", "failover_power"),
+      { ...nameField("Only in rooms", ["rooms"], rooms), type: "names" },
+    ],
+    place: "Row or tile group",
+    pick: (names, target) => (rowOf(target) ? [target] : names),
+    pin([name], { count }) {
+      const row = rowOf(name);
+      return { row: row?.id ?? name, groups: spread(count, row?.groups ?? [], name) };
+    },
+  };
+}
+
+/** Fills the group named and then the others. What is left over goes to the first, to be refused. */
+function spread(count, groups, named) {
+  const order = groups.toSorted((a, b) => Number(b.id === named) - Number(a.id === named));
+  const racks = new Map(groups.map(({ id }) => [id, 0]));
+  let left = count;
+  for (const { id, tiles, used } of order) {
+    racks.set(id, Math.min(left, Math.max(tiles - used, 0)));
+    left -= racks.get(id);
+  }
+  if (order.length) racks.set(order[0].id, racks.get(order[0].id) + left);
+  return Object.fromEntries(racks);
 }
 
 /** Devices by id, each with its `chain` up to the UPS, its `children` and the tile `groups` it feeds. */
@@ -84,10 +146,22 @@ function rooms(allRows, plan) {
       sum(groups, ({ used }) => used),
       sum(groups, ({ tiles }) => tiles),
     );
+    const closed = plan.drained.has(name);
+    const inspect = () => ({
+      title: name,
+      facts: [["Tiles in use", tiles], closed && ["State", "drained"]],
+    });
     return h(
       "div.room",
       { key: name },
-      h("h3", "Room ", h("bdi", name), h("span.soft", ` ${tiles} tiles`)),
+      h(
+        "h3",
+        part(`room ${name}`, inspect, plan.targets("room", name)),
+        "Room ",
+        h("bdi", name),
+        h("span.soft", ` ${tiles} tiles`),
+        closed && h("span.tag", "drained"),
+      ),
       supplies(upses, plan),
       floor(rows, plan),
     );
@@ -106,11 +180,17 @@ function supplies(upses, plan) {
       { key: ups.id, flags: { dead: ups.dead } },
       h(
         "div.ups",
-        { ...inspectable(ups, plan), onclick: () => toggleFailure(ups.id) },
+        inspectable(ups, plan),
         h("span.name", ups.id),
         h(
           "span.reading",
-          ups.dead ? "assumed off" : [figure(ups.now), h("span.soft", ` ${percent(strain(ups))}`)],
+          ups.dead
+            ? "assumed off"
+            : [
+                figure(ups.now),
+                " ",
+                h("span.strain", { flags: pressure(strain(ups)) }, percent(strain(ups))),
+              ],
         ),
         deviceGauge(ups),
       ),
@@ -136,8 +216,12 @@ function inspectable(device, { failed, drained }) {
     title: device.id,
     facts: [...deviceFacts(device, failed), drained.has(device.id) && ["State", "drained"]],
     hint: !device.parent && failureHint(device.dead),
+    within: device.chain.slice(1).map(({ id }) => id),
     related: device.groups.map((id) => `group ${id}`),
   });
   const flags = { drained: drained.has(device.id), dim: passedOver(device.id) };
-  return { ...part(`device ${device.id}`, inspect), flags };
+  return {
+    ...part(`device ${device.id}`, inspect, [device.id], device.parent ? null : device.id),
+    flags,
+  };
 }

@@ -1,10 +1,11 @@
-// Host fill: a cell for each host, with a bar for each resource. With many hosts, the cells
+// Host fill: a cell for each host, with a bar for each resource and device. With many hosts, the cells
 // shrink and are shaded by their fullest resource.
 
 import { h } from "../dom.js";
 import { byName, counted, figure, percent, share, usage } from "../format.js";
 import { part } from "../inspector.js";
 import { most, sum } from "../lists.js";
+import { amountField, nameField } from "../panels/fields.js";
 import { passedOver } from "../view.js";
 import { extent, gauge } from "../widgets/gauge.js";
 import { column, minor, shareColumn } from "../widgets/table.js";
@@ -12,21 +13,32 @@ import { column, minor, shareColumn } from "../widgets/table.js";
 const MOST_NAMED = 60;
 const MOST_WITH_BARS = 400;
 const MOST_RESOURCES_DRAWN = 4;
+const MOST_LABEL_FIELDS = 4;
+const MOST_DEVICES_LISTED = 8;
 const BANDS = 10;
 
 const amount = (amounts, resource) => (Object.hasOwn(amounts, resource) ? amounts[resource] : 0);
 const fillOf = (host, resource) =>
   share(amount(host.used, resource), amount(host.capacity, resource));
 
+const fullest = (holder) => most(Object.keys(holder.capacity), (name) => fillOf(holder, name));
+const isOver = ({ used, capacity }) =>
+  Object.entries(used).some(([name, load]) => load > amount(capacity, name));
+const distinct = (items, names) => [...new Set(items.flatMap(names))];
+const devicesOf = (host) => Object.entries(host.devices ?? {});
+const labelsOf = (host) => Object.entries(host.labels ?? {});
+
 export function hosts(state) {
-  const resources = [...new Set(state.hosts.flatMap(({ capacity }) => Object.keys(capacity)))];
+  const resources = distinct(state.hosts, ({ capacity }) => Object.keys(capacity));
   const drawn = resources.slice(0, MOST_RESOURCES_DRAWN);
   const drained = new Set(state.drained);
   const all = state.hosts
     .toSorted((a, b) => byName(a.id, b.id))
     .map((host) => ({
       ...host,
-      fill: most(resources, (resource) => fillOf(host, resource)),
+      fill: fullest(host),
+      aliases: labelsOf(host).map(([name, value]) => `${name}=${value}`),
+      overloaded: isOver(host) || devicesOf(host).some(([, devices]) => devices.some(isOver)),
       drained: drained.has(host.id),
     }));
   const size =
@@ -55,6 +67,9 @@ export function hosts(state) {
             ["idle", "no VMs"],
           ]
         : colours),
+      size === "named" &&
+        all.some(({ devices }) => devices) && ["device", "a device, such as a GPU"],
+      all.some(({ overloaded }) => overloaded) && ["over", "overloaded"],
       drained.size > 0 && ["drained", "drained"],
     ],
     parts: {
@@ -63,12 +78,57 @@ export function hosts(state) {
       sortBy: "Fill",
       columns: [
         column("VMs", ({ vms }) => vms),
-        ...drawn.map((resource) =>
-          minor(column(`${resource} used`, ({ used }) => amount(used, resource))),
-        ),
+        ...drawn.flatMap(resourceColumns),
         shareColumn("Fill", ({ fill }) => fill),
-      ],
+        all.some(({ labels }) => labels) &&
+          minor({ title: "Labels", of: ({ aliases }) => aliases.join(" ") }),
+      ].filter(Boolean),
     },
+    form: form(all, [...new Set([...resources, ...Object.keys(state.used)])]),
+  };
+}
+
+function resourceColumns(name) {
+  const used = (host) => amount(host.used, name);
+  const capacity = (host) => amount(host.capacity, name);
+  const free = (host) => Math.round((capacity(host) - used(host)) * 1e9) / 1e9;
+  return [
+    minor(column(`${name} used`, used)),
+    minor(column(`${name} capacity`, capacity)),
+    column(`${name} free`, free),
+  ];
+}
+
+/** @returns {import("../panels/request.js").Form} */
+function form(all, resources) {
+  const kinds = distinct(all, (host) => devicesOf(host).map(([kind]) => kind));
+  const kindOf = (resource) => kinds.find((kind) => resource.startsWith(`${kind}.`));
+  const deviceFields = (kind) => [
+    amountField(`${kind} count`, "devices", kind, "count"),
+    ...resources
+      .filter((resource) => kindOf(resource) === kind)
+      .map((resource) => resource.slice(kind.length + 1))
+      .map((name) => amountField(`${name} of each ${kind}`, "devices", kind, "each", name)),
+  ];
+  const labels = [...Map.groupBy(all.flatMap(labelsOf), ([name]) => name)];
+  const labelField = ([name, pairs]) =>
+    nameField(
+      `Label ${name}`,
+      ["labels", name],
+      distinct(pairs, ([, value]) => value),
+    );
+  return {
+    type: "vm",
+    fields: [
+      ...resources
+        .filter((name) => !kindOf(name))
+        .map((name) => amountField(name, "resources", name)),
+      ...kinds.flatMap(deviceFields),
+      ...labels.slice(0, MOST_LABEL_FIELDS).map(labelField),
+      amountField("Lifetime in seconds", "lifetime"),
+    ],
+    place: "Host",
+    pin: ([host]) => ({ host }),
   };
 }
 
@@ -82,7 +142,25 @@ function totals(all, resources) {
   return [`${counted(all.length, "host")} shown`, uses];
 }
 
+function deviceFacts([kind, devices]) {
+  const uses = ({ used, capacity }) =>
+    Object.entries(capacity).map(([name, has]) => `${name} ${usage(amount(used, name), has)}`);
+  if (devices.length <= MOST_DEVICES_LISTED) {
+    return devices.map((device, at) => [`${kind} ${at}`, uses(device).join(", ")]);
+  }
+  return [[kind, devices.map((device) => percent(fullest(device))).join(" ")]];
+}
+
+function deviceBars([kind, devices]) {
+  const bar = (device) => gauge({ load: fullest(device) }, { flags: { device: true } });
+  return h("div.devices", h("span.name.soft", kind), devices.map(bar));
+}
+
 function cell(host, resources, size) {
+  const state = [host.overloaded && "overloaded", host.drained && "drained"]
+    .filter(Boolean)
+    .join(", ");
+  const named = size === "named";
   const inspect = () => ({
     title: host.id,
     facts: [
@@ -91,7 +169,9 @@ function cell(host, resources, size) {
         name,
         usage(amount(host.used, name), capacity),
       ]),
-      host.drained && ["State", "drained"],
+      ...devicesOf(host).flatMap(deviceFacts),
+      host.labels && ["Labels", host.aliases.join(", ")],
+      state && ["State", state],
     ],
   });
   const bar = (resource, at) =>
@@ -99,13 +179,22 @@ function cell(host, resources, size) {
   return h(
     "div.host",
     {
-      ...part(`host ${host.id}`, inspect),
+      ...part(`host ${host.id}`, inspect, [host.id]),
       vars: { heat: extent(host.fill) },
-      flags: { idle: !host.vms, drained: host.drained, dim: passedOver(host.id) },
+      flags: {
+        idle: !host.vms,
+        drained: host.drained,
+        overloaded: host.overloaded,
+        dim: passedOver(host.id, ...host.aliases),
+      },
     },
-    size === "named" &&
-      h("div.line", h("span.name", host.id), h("span.soft", counted(host.vms, "VM"))),
+    named && h("div.line", h("span.name", host.id), h("span.soft", counted(host.vms, "VM"))),
     size !== "shaded" && resources.map(bar),
+    named && [
+      devicesOf(host).map(deviceBars),
+      host.labels && h("div.name.soft.labels", Object.values(host.labels).join(" · ")),
+      state && h("div.name.state", state),
+    ],
   );
 }
 

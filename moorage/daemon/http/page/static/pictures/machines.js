@@ -3,8 +3,17 @@
 import { h } from "../dom.js";
 import { counted, figure, percent, share } from "../format.js";
 import { greatest, sum } from "../lists.js";
+import { amountField } from "../panels/fields.js";
 import { columns } from "../widgets/columns.js";
 import { column, minor, shareColumn } from "../widgets/table.js";
+
+/** @type {import("../panels/request.js").Form} */
+const FORM = {
+  type: "job",
+  fields: [amountField("Size", "size")],
+  place: "Machine, or the job's option",
+  pin: ([name], { options }) => (options ? { option: name } : { machine: name }),
+};
 
 export function machines(state, { value: makespan, bound }) {
   const drained = new Set(state.drained);
@@ -18,7 +27,7 @@ export function machines(state, { value: makespan, bound }) {
     spread: deviation,
     flags: { drained: drained.has(id) },
     facts: () => [
-      ["Expected load", `${figure(load)} (${percent(share(load, makespan))} of the makespan)`],
+      ["Expected load", `${figure(load)} (${percent(share(load, makespan))} of the highest)`],
       ["Deviation", figure(deviation)],
       ["Speed", figure(speed)],
       ["Jobs", figure(jobs)],
@@ -41,20 +50,21 @@ export function machines(state, { value: makespan, bound }) {
     legend: [
       ["load", "expected load"],
       state.machines.some(({ deviation }) => deviation) && ["whisker", "one deviation either way"],
-      ["dashed", "bound on the makespan"],
+      ["dashed", "no policy could keep all below this"],
       drained.size > 0 && ["drained", "drained"],
     ],
     parts: {
       noun: "machine",
       rows: state.machines,
-      sortBy: "Of makespan",
+      sortBy: "Of the highest",
       columns: [
         minor(column("Speed", ({ speed }) => speed)),
         column("Jobs", ({ jobs }) => jobs),
         column("Load", ({ load }) => load),
         minor(column("Deviation", ({ deviation }) => deviation)),
-        shareColumn("Of makespan", ({ load }) => share(load, makespan)),
+        shareColumn("Of the highest", ({ load }) => share(load, makespan)),
       ],
     },
+    form: FORM,
   };
 }

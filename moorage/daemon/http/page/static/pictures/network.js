@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { counted, figure, percent, usage } from "../format.js";
 import { part } from "../inspector.js";
 import { greatest, most, sum } from "../lists.js";
+import { amountField, nameField } from "../panels/fields.js";
 import { passedOver } from "../view.js";
 import { columns } from "../widgets/columns.js";
 import { extent } from "../widgets/gauge.js";
@@ -57,6 +58,23 @@ export function network(state, pool) {
         shareColumn("Use", ({ use }) => use),
       ],
     },
+    form: form(nodes, links),
+  };
+}
+
+/** @returns {import("../panels/request.js").Form} */
+function form(nodes, links) {
+  const ends = [nameField("From", ["from"], nodes), nameField("To", ["to"], nodes)];
+  return {
+    type: "flow",
+    fields: [...ends, amountField("Size", "size")],
+    place: "Nodes of the path, with commas between",
+    several: true,
+    pick(path, target) {
+      const { from, to } = links.find(({ id }) => id === target);
+      return [...path.slice(0, Math.max(path.indexOf(from), 0)), from, to];
+    },
+    pin: (path) => ({ path }),
   };
 }
 
@@ -89,7 +107,7 @@ function map(nodes, links, hottest) {
       related: [`node ${link.from}`, `node ${link.to}`],
     });
     return h("line.link", {
-      ...part(`link ${link.id}`, inspect),
+      ...part(`link ${link.id}`, inspect, [link.id]),
       ...start,
       x2: extent(from.x + 0.49 * (to.x - from.x)),
       y2: extent(from.y + 0.49 * (to.y - from.y)),

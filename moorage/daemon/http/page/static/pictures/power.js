@@ -5,14 +5,25 @@ import { h } from "../dom.js";
 import { counted, figure, figureDown, shortener } from "../format.js";
 import { part } from "../inspector.js";
 import { greatest, most, runs, sum } from "../lists.js";
-import { passedOver, toggleFailure, view } from "../view.js";
+import { amountField } from "../panels/fields.js";
+import { passedOver, view } from "../view.js";
 import { failureChooser, failureHint } from "../widgets/controls.js";
 import { extent } from "../widgets/gauge.js";
 import { column, minor } from "../widgets/table.js";
-import { deviceFacts, deviceGauge, deviceTable, failureSummary } from "./failover.js";
+import { deviceFacts, deviceGauge, deviceTable, failureSummary, pressureKeys } from "./failover.js";
 
 const MOST_LINES = 48;
 const MOST_LINES_WITH_FIGURES = 10;
+
+/** @type {import("../panels/request.js").Form} */
+const FORM = {
+  type: "demand",
+  fields: [amountField("Power", "power"), amountField("Throttled power", "failover_power")],
+  place: "Two devices, with a comma between",
+  several: true,
+  pick: (names, target) => [...names.filter((name) => name !== target), target].slice(-2),
+  pin: (devices) => ({ devices }),
+};
 
 export function power(state) {
   const names = state.devices.map(({ id }) => id);
@@ -25,9 +36,9 @@ export function power(state) {
     title: "Pair matrix",
     figures: [
       [
-        "Largest that fits",
+        "Largest demand that fits",
         figureDown(state.largest_demand ?? 0),
-        `${figure(state.stranded_power)} stranded`,
+        `no demand can reach ${figure(state.stranded_power)} of the free power`,
       ],
       ["Device capacity", figure(state.capacity), `${figure(state.failover_capacity)} in failover`],
     ],
@@ -37,6 +48,7 @@ export function power(state) {
     legend: [
       ["ramp", `${pairs}, up to ${figure(heaviest)}`],
       ["load", "load"],
+      ...pressureKeys(devices),
       failed ? ["raised", "load taken over"] : ["reserved", "taken over at worst"],
       ["margin", "failover margin"],
       state.drained.length > 0 && ["drained", "drained"],
@@ -44,6 +56,7 @@ export function power(state) {
     parts: deviceTable(devices, failed, [
       minor(column("Stranded", (device) => device.stranded_power)),
     ]),
+    form: FORM,
   };
 }
 
@@ -130,6 +143,7 @@ function lineGauge(line, at, failed, drained) {
     hint: failureHint(device.dead),
   });
   const flags = { dead: device.dead, reserved: !failed, drained: drained.has(device.id) };
-  const props = { ...part(`line ${at}`, inspect), flags, onclick: () => toggleFailure(device.id) };
+  const targets = [...new Set([device, ...line])].map(({ id }) => id);
+  const props = { ...part(`line ${at}`, inspect, targets, device.id), flags };
   return deviceGauge(device, props, raised(device));
 }

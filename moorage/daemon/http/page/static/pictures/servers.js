@@ -5,12 +5,24 @@ import { h } from "../dom.js";
 import { counted, figure, outOf, share, usage } from "../format.js";
 import { part } from "../inspector.js";
 import { sum } from "../lists.js";
-import { passedOver, toggleFailure, view } from "../view.js";
+import { amountField } from "../panels/fields.js";
+import { passedOver, view } from "../view.js";
 import { failureChooser, failureHint } from "../widgets/controls.js";
 import { extent } from "../widgets/gauge.js";
 import { column, shareColumn } from "../widgets/table.js";
 
 const MOST_AT_FULL_SIZE = 120;
+
+/** @type {import("../panels/request.js").Form} */
+const FORM = {
+  type: "app",
+  fields: [amountField("Size of a copy", "size")],
+  place: "Servers, with commas between",
+  several: true,
+  pick: (names, target) =>
+    names.includes(target) ? names.filter((name) => name !== target) : [...names, target],
+  pin: (servers) => ({ servers }),
+};
 
 export function servers(state, pool) {
   const failed = state.apps.find(({ id }) => id === view.failed);
@@ -64,6 +76,7 @@ export function servers(state, pool) {
         shareColumn("Fill", ({ load }) => share(load, state.capacity)),
       ],
     },
+    form: FORM,
   };
 }
 
@@ -96,7 +109,7 @@ function bar(server, apps, capacity, down) {
   return h(
     "div.server",
     { key: server.id, flags: { down: down.has(server.id), dim } },
-    h("span.name", part(`server ${server.id}`, inspect), server.id),
+    h("span.name", part(`server ${server.id}`, inspect, [server.id]), server.id),
     h(
       "div.copies",
       { flags: { drained: server.drained } },
@@ -121,9 +134,8 @@ function copy({ id, size, servers, left }, server, capacity) {
     related: servers.map(name),
   });
   return h("span.copy", {
-    ...part(name(server.id), inspect),
+    ...part(name(server.id), inspect, [], id),
     vars: { size: extent(size / capacity) },
     flags: { failed, exposed },
-    onclick: () => toggleFailure(id),
   });
 }

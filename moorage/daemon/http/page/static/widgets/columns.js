@@ -23,13 +23,14 @@ export function columns(parts, { noun, line, scale }) {
 
   function bar(group, rank) {
     const { id, height, spread = 0, flags, facts } = group[0];
+    const names = group.map((member) => member.id);
     const hint = group.length > 1 && `The highest of ${counted(group.length, noun)} in this column`;
     return h(
       "div.column",
       {
-        ...part(ranked ? rank : id, () => ({ title: id, facts: facts(), hint })),
+        ...part(ranked ? rank : id, () => ({ title: id, facts: facts(), hint }), names),
         vars: { top: at(height), low: at(height - spread), high: at(height + spread) },
-        flags: { ...flags, spread, dim: passedOver(...group.map((member) => member.id)) },
+        flags: { ...flags, spread, dim: passedOver(...names) },
       },
       parts.length <= MOST_LABELS && h("span.name", id),
     );

@@ -12,8 +12,9 @@ export const column = (title, of) => ({ title, of, numeric: true, show: (row) =>
 
 export const minor = (column) => ({ ...column, minor: true });
 
-export function shareColumn(title, of) {
-  const show = (row) => h("span.share", gauge({ load: of(row) }), percent(of(row)));
+export function shareColumn(title, of, flagsOf = (_share) => ({})) {
+  const show = (row) =>
+    h("span.share", gauge({ load: of(row) }, { flags: flagsOf(of(row)) }), percent(of(row)));
   return { title, of, numeric: true, show };
 }
 
