@@ -2,6 +2,7 @@
 event loop running in the thread that started it."""
 
 from importlib.util import find_spec
+from urllib.parse import urlencode
 
 import pytest
 
@@ -44,9 +45,32 @@ class Tab:
     def tip(self):
         return " ".join(self("#tip").inner_text().split())
 
-    def rows(self):
+    def rows(self, card=":not(.owners)"):
         cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-        return {name: rest for name, *rest in self("tbody tr").evaluate_all(cells)}
+        return {name: rest for name, *rest in self(f".card{card} tbody tr").evaluate_all(cells)}
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    def tab_to(self, name):
+        """Presses Tab until the control of that name has the focus."""
+        named = "() => (e => (e.labels?.[0]?.firstChild ?? e).textContent)(document.activeElement)"
+        for _ in range(30):
+            if self.page.evaluate(named) == name:
+                return
+            self.press("Tab")
+        raise AssertionError(f"Tab does not reach {name!r}")
+
+    def fill(self, fields):
+        for label, text in fields.items():
+            self.page.get_by_label(label, exact=True).fill(str(text))
+
+    def click(self, button):
+        self.page.get_by_role("button", name=button, exact=True).click()
+
+    def outlined(self, look):
+        return self(f"[data-look={look}]").evaluate_all("all => all.map(one => one.dataset.part)")
 
     def sees_soon(self, selector, text=""):
         """Like `sees`, but skips the wait for the next poll, as a return to the tab does."""
@@ -79,3 +103,17 @@ def tab(browser):
         tab = Tab(page)
         yield tab
     assert tab.faults == []
+
+
+@pytest.fixture
+def show(daemon, tab):
+    def show(pool, events=(), **view):
+        for decision in (
+            daemon.post([{"pool": pool, **event} for event in events]) if events else ()
+        ):
+            assert decision["status"] in ("applied", "placed"), decision
+        tab.page.goto(f"{daemon.url}/#{urlencode({'pool': pool, **view})}")
+        tab.page.wait_for_function("name => document.title.startsWith(`${name} ·`)", arg=pool)
+        tab.sees(".picture")
+
+    return show

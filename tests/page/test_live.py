@@ -100,7 +100,7 @@ def test_hundreds_of_pools_can_be_searched_and_walked_by_keyboard(daemon, tab):
         keys.press(key)
     tab.sees("h1", "zone250")
     tab.sees(".picture")
-    for key in ("Tab", "Tab", "ArrowRight", "ArrowRight"):
+    for key in ("Tab", "Tab", "Tab", "ArrowRight", "ArrowRight"):
         keys.press(key)
     assert tab.tip().startswith("h1 ")
     assert tab("#spoken").text_content().startswith("h1")
@@ -173,6 +173,11 @@ def test_a_login_an_empty_daemon_an_outage_and_a_return(tab, tmp_path):
         tab.sees("pre", f"moorage send - --url {first.url}")
         first.post([fleet("kept")])
         tab.sees_soon("tbody", "kept")
+        tab("tbody a").click()
+        tab.part("host h1").click()
+        tab.click("Drain")
+        tab.sees(".host.drained", "h1")
+        tab("a.brand").click()
 
     tab.sees_soon(".notices", "the daemon does not answer. What you see is from")
     tab.sees(".stale tbody", "kept")

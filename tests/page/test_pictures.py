@@ -1,46 +1,10 @@
 """Each kind's picture, on cases small enough to work out by hand, and on large and odd ones."""
 
-from urllib.parse import urlencode
-
 import pytest
 
 from moorage.kinds import KINDS
 from moorage.replay.generate import generate
-
-MARKUP = '<img src=x onerror="alert(1)">/ü&#%20?'
-
-
-@pytest.fixture
-def show(daemon, tab):
-    def show(pool, events=(), **view):
-        for decision in (
-            daemon.post([{"pool": pool, **event} for event in events]) if events else ()
-        ):
-            assert decision["status"] in ("applied", "placed"), decision
-        tab.page.goto(f"{daemon.url}/#{urlencode({'pool': pool, **view})}")
-        tab.page.wait_for_function("name => document.title.startsWith(`${name} ·`)", arg=pool)
-        tab.sees(".picture")
-
-    return show
-
-
-def declare(kind, **fields):
-    return {"type": "pool", "kind": kind, **fields}
-
-
-def hall(upses, groups):
-    """Each UPS has one PDU, and the one row has a group of four tiles on each pair given."""
-    limits = {"capacity": 100, "failover_capacity": 150}
-    power = [{"id": ups, **limits} for ups in upses]
-    power += [{"id": f"{ups}-pdu", "parent": ups, **limits} for ups in upses]
-    groups = [{"id": a + b, "tiles": 4, "feeds": [f"{a}-pdu", f"{b}-pdu"]} for a, b in groups]
-    rows = [{"id": "row", "room": "R", "cooling": "zone", "groups": groups}]
-    return declare("hall", power=power, cooling=[{"id": "zone", "capacity": 100}], rows=rows)
-
-
-def racks(group, count, power):
-    pin = {"row": "row", "groups": {group: count}}
-    return {"type": "racks", "id": group, "count": count, "power": power, "cooling": 1, "pin": pin}
+from tests.page.pools import MARKUP, declare, fleet, hall, racks, vm
 
 
 def test_every_kind_is_drawn_from_the_daemon_alone_and_fits_a_phone(daemon, tab, show):
@@ -63,7 +27,7 @@ def test_a_hall_shows_what_loads_become_if_a_ups_fails(tab, show):
 
     tab.part("device a").click()
     tab.sees(".summary", "If a fails, its load of 30 moves to 1 peer")
-    assert tab.page.url.endswith("#pool=dc&fail=a")
+    assert tab.page.url.endswith("#pool=dc&fail=a&part=a")
     after = {name: row[2] for name, row in tab.rows().items()}
     assert after == {"a": "off", "a-pdu": "off", "b": "70", "b-pdu": "70", "c": "10", "c-pdu": "10"}
     assert tab(".tiles.exposed").count() == 2
@@ -98,17 +62,71 @@ def test_the_pair_matrix_shows_pairs_and_a_failure(tab, show):
 
 def test_thousands_of_hosts_fit_on_a_screen_and_one_can_be_found(daemon, tab, show):
     hosts = [{"id": f"h{number}", "resources": {"cpu": 8}} for number in range(6000)]
-    vm = {"type": "vm", "id": "v", "resources": {"cpu": 6}, "pin": {"host": "h1234"}}
-    show("fleet", [declare("hosts", hosts=hosts), vm, {"type": "drain", "target": "h1234"}])
+    show(
+        "fleet",
+        [declare("hosts", hosts=hosts), vm("v", 6, "h1234"), {"type": "drain", "target": "h1234"}],
+    )
     listed = len(daemon.http.get("/v1/pools/fleet").json()["state"]["hosts"])
     assert tab(".host").count() == listed >= 2000
     tab.sees(".omitted", f"{6000 - listed:,} more hosts")
     assert tab(".picture").bounding_box()["height"] < 900
 
     tab.page.get_by_label("Find a host").fill("h1234")
-    assert tab.rows() == {"h1234drained": ["1", "6", "75%"]}
+    assert tab.rows() == {"h1234drained": ["1", "75%", "2", "8"]}
     tab(".host:not(.dim)").hover()
     assert tab.tip() == "h1234 VMs 1 cpu 6 of 8 (75%) State drained"
+
+
+def test_a_nearly_full_ups_does_not_look_like_an_idle_one(tab, show):
+    show("uneven", [hall("abcd", ["ab", "ac", "cd"]), racks("ab", 1, 99.9), racks("ac", 1, 99.9)])
+    assert tab(".strain.tight").all_inner_texts() == ["99.9%"]
+    fill = "gauge => getComputedStyle(gauge).getPropertyValue('--fill')"
+    a, b, c, _ = (gauge.evaluate(fill) for gauge in tab(".ups .gauge").all())
+    assert a != b == c
+    tab.sees(".figures", "each drawing up to")
+
+
+def test_hosts_show_devices_labels_overload_and_a_drained_name(tab, show):
+    gpus = {"gpu": [{"share": 1}] * 2}
+    hosts = [
+        {"id": "a", "resources": {"cpu": 8}, "devices": gpus, "labels": {"zone": "east"}},
+        {"id": "b", "resources": {"cpu": 8}, "labels": {"zone": "west"}},
+    ]
+    half = {"devices": {"gpu": {"each": {"share": 0.5}}}}
+    events = [vm("t", 2, "a", **half), vm("old", 9, "b", force=True)]
+    show("gpus", [declare("hosts", hosts=hosts), *events, {"type": "drain", "target": "a"}])
+    assert tab.rows() == {
+        "adrained": ["1", "25%", "6", "8", "1.5", "2", "zone=east"],
+        "boverloaded": ["1", "113%", "-1", "8", "0", "0", "zone=west"],
+    }
+    tab.sees(".notice", "Overloaded: 1 part")
+    tab.sees(".host.overloaded", "west")
+    tab.sees(".decisions li", "on a (gpu 0)")
+    assert tab(".host .device").count() == 2
+    assert tab(".host.drained").evaluate("e => getComputedStyle(e, '::before').content") == "none"
+    tab.part("host a").hover()
+    assert "gpu 0 share 0.5 of 1 (50%) gpu 1 share 0 of 1 (0%) Labels zone=east" in tab.tip()
+    tab.page.get_by_label("Find a host").fill("zone=west")
+    assert list(tab.rows()) == ["boverloaded"]
+
+
+def test_the_gap_to_the_bound_is_better_when_lower_for_every_goal(daemon, tab, show):
+    job = {"type": "job", "size": 1, "pin": {"machine": "a"}}
+    machines = declare("machines", machines=[{"id": "a"}, {"id": "b"}])
+    show("gap-min", [machines, {**job, "id": "j"}, {**job, "id": "k"}])
+    show("gap-max", [hall("ab", ["ab"]), racks("ab", 3, 50)])
+    tab("a.brand").click()
+    tab.sees_soon("tbody", "gap-max")
+    assert [tab.rows()[pool][-1] for pool in ("gap-min", "gap-max")] == ["100%", "25%"]
+
+
+def test_the_feed_gives_targets_moves_and_warnings(daemon, tab, show):
+    move = {"type": "move", "id": "v", "pin": {"host": "b"}, "key": "k"}
+    show("fed", [fleet(), vm("v", 1, "a"), move, {"type": "drain", "target": "c"}])
+    daemon.post([{"type": "release", "pool": "fed", "id": "v", "key": "k"}])
+    tab.sees_soon(".decisions .warning", "key_reused")
+    tab.sees(".decisions li", "drain c")
+    assert tab(".decisions li", "move v").locator(".where").all_inner_texts() == ["from a", "to b"]
 
 
 def test_machines_show_expected_load_and_its_spread(daemon, tab, show):

@@ -17,7 +17,7 @@ export function capacityCards(pool, form) {
 }
 
 function shapes({ pool, live }, form) {
-  if (!live) return null;
+  if (!live || form.unlimited) return null;
   const { value, fault } = commonShapes(pool);
   const line = ({ request, live, fits, at_least }) =>
     h(
@@ -32,7 +32,7 @@ function shapes({ pool, live }, form) {
     );
   return h(
     "section.card.shapes",
-    h("div.heading", h("h2", "Room for more"), h("span.soft", "of each common request, alone")),
+    h("div.heading", h("h2", "Room for more"), h("span.soft", "if only that request came")),
     value ? h("ul.tally", value.shapes.map(line)) : h("p.soft", fault?.message ?? "Counting…"),
   );
 }

@@ -46,8 +46,8 @@ export function moment(time_ms) {
 // Each objective's name, and what its bound means.
 const OBJECTIVES = {
   power_before_rejection: [
-    "Power at first rejection",
-    (bound) => `placed until a request first did not fit, out of ${bound}`,
+    "Power placed before any rejection",
+    (bound) => `of ${bound}; stops counting once a request does not fit`,
   ],
   power_placed: ["Power placed", (bound) => `out of ${bound} asked for`],
   host_seconds: ["Host-hours", (bound) => `no policy could use under ${bound}`],
@@ -64,7 +64,7 @@ export function standing({ objective, value, bound }) {
     : (amount) => figure(hours ? amount / 3600 : amount);
   const [name, note] = OBJECTIVES[objective] ?? [objective, (bound) => `at best ${bound}`];
   const gap = bound ? Math.abs(value / bound - 1) : null;
-  return { name, value: show(value), note: note(show(bound)), gap };
+  return { name, value: show(value), note: bound ? note(show(bound)) : "", gap };
 }
 
 /** Orders "h9" before "h10". */

@@ -37,9 +37,14 @@ export function targetsOf({ path, row, groups, host, machine, devices, servers }
 
 /** As in "cpu 4, memory 16". */
 export function inBrief(request) {
-  const { resources, ...others } = request;
-  const fields = [...Object.entries(resources ?? {}), ...Object.entries(others)];
-  return pairs(fields) || "no size given";
+  const { resources = {}, devices = {}, ...others } = request;
+  const kinds = Object.entries(devices).map(([kind, { count = 1, each }]) => [
+    `${count} × ${kind}`,
+    each,
+  ]);
+  return (
+    pairs([...Object.entries(resources), ...kinds, ...Object.entries(others)]) || "no size given"
+  );
 }
 
 const pairs = (fields) => fields.map(([name, value]) => `${name} ${worded(value)}`).join(", ");

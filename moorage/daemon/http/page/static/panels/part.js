@@ -53,15 +53,13 @@ function actions(target, isDrained) {
     work.preview = attempt(() => dryRun(eventFor("drain", { evacuate: true })));
     redraw();
   }
+  // The second click of a double click would undo the first.
+  const toggle = ({ detail }) => detail > 1 || act(isDrained ? "undrain" : "drain");
   const title = `${isDrained ? "Resume" : "Stop"} new placements on ${target}`;
   return h(
     "div.actions",
     h("button", { onclick: preview }, "Preview its loss"),
-    h(
-      "button",
-      { title, onclick: () => act(isDrained ? "undrain" : "drain") },
-      isDrained ? "Undrain" : "Drain",
-    ),
+    h("button", { title, onclick: toggle }, isDrained ? "Undrain" : "Drain"),
   );
 }
 

@@ -15,6 +15,7 @@ import { outcome, verdict } from "./outcome.js";
  * @typedef {object} Form
  * @property {string} type of the event
  * @property {object[]} fields see fields.js
+ * @property {boolean} [unlimited] whether the pool takes any number, so that counting says nothing
  * @property {string} place labels the box for another place
  * @property {boolean} [several] whether that box takes a list of names
  * @property {(names: string[], request: any) => object} pin
@@ -85,7 +86,12 @@ function place(form, fields) {
   const box = /** @type {HTMLInputElement} */ (document.querySelector("#panel [name=id]"));
   if (sent?.pending || !box.reportValidity()) return;
   const event = { ...request, type: form.type, pool: view.pool, id: id.trim(), ...fields };
-  change({ sent: attempt(() => send({ ...event, suggested: suggested() })) });
+  async function record() {
+    const decision = await send({ ...event, suggested: suggested() });
+    if (decision.status === "placed") drafts.get(event.pool).id = "";
+    return decision;
+  }
+  change({ sent: attempt(record) });
 }
 
 const submit = (action) => (event) => {
@@ -102,7 +108,9 @@ export function requestPanel({ form, inspectors }) {
     title: "Place a request",
     body: [
       requestForm(form),
-      outcome(!final && suggestion, "Nothing fits.", (decision) => offer(decision, inspectors)),
+      outcome(!final && suggestion, "Nothing fits.", (decision) =>
+        offer(decision, form, inspectors),
+      ),
       open && answers(form),
       open && other && overrideForm(form),
       outcome(sent, "Not placed.", receipt),
@@ -128,13 +136,13 @@ function requestForm(form) {
   );
 }
 
-function offer({ placement, fits, at_least }, inspectors) {
+function offer({ placement, fits, at_least }, form, inspectors) {
   const undrawn = targetsOf(placement).filter((target) => !inspectors.has(target));
   const count = fits === 1 && !at_least ? "only this one" : `${figure(fits)} like it`;
   return verdict(
     "good",
     ["Suggested: ", h("b", where(placement)), ". "],
-    `There is room for ${at_least ? "at least " : ""}${count}.`,
+    !(form.unlimited && at_least) && `There is room for ${at_least ? "at least " : ""}${count}.`,
     undrawn.length > 0 && ` Not in the picture: ${undrawn.join(", ")}.`,
   );
 }

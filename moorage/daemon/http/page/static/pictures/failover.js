@@ -1,14 +1,17 @@
 // What the hall and power pictures share: a device's load, before and after another's failure.
 // A device here has `id`, `load`, `capacity`, `failover_capacity`, `worst_load`, `worst_failure`,
-// and, for the failure shown, `now` (its load), `atMost` (if that is only a bound) and `dead`.
+// and, for the `failure` shown, `now` (its load), `atMost` (if that is only a bound) and `dead`.
 
 import { h } from "../dom.js";
 import { counted, figure, percent, share, usage } from "../format.js";
-import { greatest } from "../lists.js";
+import { greatest, sum } from "../lists.js";
 import { gauge } from "../widgets/gauge.js";
 import { column, minor, shareColumn } from "../widgets/table.js";
 
-const limit = (device) => (device.now > device.load ? device.failover_capacity : device.capacity);
+/** Its own load while any other device is out. */
+export const throttled = (device) => device.throttled_load ?? device.load;
+const takenOver = (device) => (device.failure ? device.now - throttled(device) : 0);
+const limit = (device) => (takenOver(device) > 0 ? device.failover_capacity : device.capacity);
 export const strain = (device) => share(device.now, limit(device));
 const NEARLY_FULL = 0.9;
 /** The flags of a device at this share of its limit. */
@@ -23,7 +26,7 @@ const worstStrain = (device) => share(device.worst_load, device.failover_capacit
 /** The whole bar is the failover capacity, so that a failure only ever lengthens it. */
 export function deviceGauge(device, props = {}, raised = device.now) {
   const of = (load) => share(load, Math.max(device.failover_capacity, device.capacity));
-  const load = Math.min(device.load, device.now);
+  const load = Math.min(device.failure ? throttled(device) : device.load, device.now);
   const flags = { ...pressure(strain(device)), ...props.flags };
   return gauge(
     { load: of(load), raised: of(raised), limit: of(device.capacity) },
@@ -60,14 +63,18 @@ export function failureSummary(devices, failed) {
   }
   const { load } = devices.find(({ id }) => id === failed);
   if (!load) return ["Nothing moves if ", named(failed), " fails: it carries no load."];
-  const helpers = devices.filter((device) => device.now > device.load);
+  const helpers = devices.filter((device) => takenOver(device) > 0);
   const hardest = greatest(helpers, strain);
   const vague = helpers.some(({ atMost }) => atMost);
   const peers = helpers.filter(({ parent }) => !parent);
   const takers = vague ? "its peers" : counted(peers.length, "peer");
+  const moved = sum(peers, takenOver);
+  const partly = moved < load * (1 - 1e-9);
+  const amount = `${partly ? `${vague ? "at most " : ""}${figure(moved)} of ` : ""}its load of ${figure(load)}`;
   return [
-    ["If ", named(failed), ` fails, its load of ${figure(load)} moves to ${takers}`],
+    ["If ", named(failed), ` fails, ${amount} moves to ${takers}`],
     helpers.length ? [", which takes ", reach(hardest, strain, hardest.atMost)] : " shown here.",
+    partly && " The rest is throttled, has no other feed, or goes to devices not shown.",
   ];
 }
 

@@ -15,9 +15,11 @@ import {
   pressure,
   pressureKeys,
   strain,
+  throttled,
 } from "./failover.js";
 import { floor } from "./floor.js";
 
+const MOST_FAILURES_LISTED = 16; // by the daemon, for each device
 const DEEPEST_DRAWN = 3; // levels below a UPS; the table has the rest
 
 export function hall(state) {
@@ -33,7 +35,7 @@ export function hall(state) {
       [
         "Unused power",
         figure(state.unused_power),
-        `of which no rack can reach ${figure(state.stranded_power)}`,
+        `${figure(state.stranded_power)} of it is out of any rack's reach`,
       ],
       largest
         ? [
@@ -110,7 +112,7 @@ function powerTree(state, failed) {
   const devices = new Map();
   for (const listed of state.devices) {
     const parent = devices.get(listed.parent);
-    const device = { ...listed, children: [], groups: [] };
+    const device = { ...listed, failure: failed, children: [], groups: [] };
     device.chain = [device, ...(parent?.chain ?? [])];
     parent?.children.push(device);
     devices.set(device.id, Object.assign(device, underFailure(device, failed)));
@@ -122,15 +124,17 @@ function powerTree(state, failed) {
   return devices;
 }
 
-function underFailure({ load, load_if_failed, chain }, failed) {
+function underFailure(device, failed) {
+  const { load, load_if_failed, chain } = device;
   if (!failed) return { now: load };
   if (chain.at(-1).id === failed) return { now: 0, dead: true };
   if (Object.hasOwn(load_if_failed, failed)) return { now: load_if_failed[failed] };
-  // Only the worst failures are listed. What all of them would add comes to the load itself.
-  const added = Object.values(load_if_failed).map((after) => after - load);
-  const unlisted = load - sum(added, Number);
-  if (unlisted <= load * 1e-9) return { now: load };
-  return { now: load + Math.min(unlisted, ...added), atMost: true };
+  // Only the worst failures are listed. All of them together add no more than the load itself.
+  const own = throttled(device);
+  const added = Object.values(load_if_failed).map((after) => after - own);
+  const bound = Math.min(own - sum(added, Number), ...added);
+  if (added.length < MOST_FAILURES_LISTED || bound <= own * 1e-9) return { now: own };
+  return { now: own + bound, atMost: true };
 }
 
 /** A UPS is drawn in the first room that it feeds. */

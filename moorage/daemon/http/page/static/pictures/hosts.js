@@ -78,13 +78,13 @@ export function hosts(state) {
       sortBy: "Fill",
       columns: [
         column("VMs", ({ vms }) => vms),
-        ...drawn.flatMap(resourceColumns),
         shareColumn("Fill", ({ fill }) => fill),
+        ...drawn.flatMap(resourceColumns),
         all.some(({ labels }) => labels) &&
           minor({ title: "Labels", of: ({ aliases }) => aliases.join(" ") }),
       ].filter(Boolean),
     },
-    form: form(all, [...new Set([...resources, ...Object.keys(state.used)])]),
+    form: form(all, [...new Set([...resources, ...Object.keys(state.used)])], state.elastic),
   };
 }
 
@@ -92,15 +92,11 @@ function resourceColumns(name) {
   const used = (host) => amount(host.used, name);
   const capacity = (host) => amount(host.capacity, name);
   const free = (host) => Math.round((capacity(host) - used(host)) * 1e9) / 1e9;
-  return [
-    minor(column(`${name} used`, used)),
-    minor(column(`${name} capacity`, capacity)),
-    column(`${name} free`, free),
-  ];
+  return [column(`${name} free`, free), minor(column(`${name} capacity`, capacity))];
 }
 
 /** @returns {import("../panels/request.js").Form} */
-function form(all, resources) {
+function form(all, resources, elastic) {
   const kinds = distinct(all, (host) => devicesOf(host).map(([kind]) => kind));
   const kindOf = (resource) => kinds.find((kind) => resource.startsWith(`${kind}.`));
   const deviceFields = (kind) => [
@@ -119,6 +115,7 @@ function form(all, resources) {
     );
   return {
     type: "vm",
+    unlimited: elastic,
     fields: [
       ...resources
         .filter((name) => !kindOf(name))
@@ -175,7 +172,10 @@ function cell(host, resources, size) {
     ],
   });
   const bar = (resource, at) =>
-    gauge({ load: fillOf(host, resource) }, { flags: { [`resource${at}`]: true } });
+    gauge(
+      { load: fillOf(host, resource) },
+      { flags: { [`resource${at}`]: true, absent: !amount(host.capacity, resource) } },
+    );
   return h(
     "div.host",
     {

@@ -10,6 +10,7 @@ import { column, minor, shareColumn } from "../widgets/table.js";
 /** @type {import("../panels/request.js").Form} */
 const FORM = {
   type: "job",
+  unlimited: true,
   fields: [amountField("Size", "size")],
   place: "Machine, or the job's option",
   pin: ([name], { options }) => (options ? { option: name } : { machine: name }),

@@ -67,6 +67,7 @@ function form(nodes, links) {
   const ends = [nameField("From", ["from"], nodes), nameField("To", ["to"], nodes)];
   return {
     type: "flow",
+    unlimited: true,
     fields: [...ends, amountField("Size", "size")],
     place: "Nodes of the path, with commas between",
     several: true,

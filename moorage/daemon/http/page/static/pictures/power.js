@@ -78,6 +78,7 @@ function underFailure({ devices, pairs, capacity, failover_capacity }, failed) {
       ...device,
       capacity,
       failover_capacity,
+      failure: failed,
       dead,
       atMost,
       now: dead ? 0 : device.load + added,

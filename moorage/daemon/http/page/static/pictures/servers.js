@@ -16,6 +16,7 @@ const MOST_AT_FULL_SIZE = 120;
 /** @type {import("../panels/request.js").Form} */
 const FORM = {
   type: "app",
+  unlimited: true,
   fields: [amountField("Size of a copy", "size")],
   place: "Servers, with commas between",
   several: true,

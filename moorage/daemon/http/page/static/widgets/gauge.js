@@ -9,7 +9,7 @@ export const extent = (share) => `${(100 * Math.min(Math.max(share, 0), 1)).toFi
  * All are shares of the bar's length: `load`, `raised` (where the load goes in a failure) and
  * `limit` (where normal capacity ends and the failover margin starts).
  */
-export function gauge({ load, raised = load, limit = 1 }, { flags = {}, ...props } = {}) {
+export function gauge({ load, raised = load, limit = 1 }, props = {}) {
   const vars = { load: extent(load), raised: extent(raised), limit: extent(limit) };
-  return h("span.gauge", { ...props, vars, flags: { over: raised > 1 + 1e-9, ...flags } });
+  return h("span.gauge", { ...props, vars, flags: { over: raised > 1 + 1e-9, ...props.flags } });
 }
