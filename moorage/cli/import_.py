@@ -1,47 +1,124 @@
 """`moorage import`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import IO, Any
+from dataclasses import replace
+from typing import Any
 
 import click
 
 from moorage.cli import import_options as options
-from moorage.cli.console import note, progress
-from moorage.cli.output import is_terminal, open_output
-from moorage.events.encoding import encode
-from moorage.events.reasons import suggestion
-from moorage.replay.importing import fields, layouts
+from moorage.cli.console import note
+from moorage.cli.import_job import Job, importing, with_resources
+from moorage.cli.options import encoding, events_out
+from moorage.replay.files import FileError, name_of
+from moorage.replay.importing import fields, hosts, layouts, rvtools, slurm
 from moorage.replay.importing.columns import Field
+from moorage.replay.importing.devices import Devices
+from moorage.replay.importing.inventory import Inventory
 from moorage.replay.importing.racks import requests
-from moorage.replay.importing.row import Event
-from moorage.replay.importing.sheet import Reading, Sheet
+from moorage.replay.importing.units import WHOLE
 from moorage.replay.importing.vms import VmImport
-from moorage.replay.wording import counted
+from moorage.replay.importing.workbook import is_workbook
 
 
 @click.group("import")
 def import_() -> None:
-    """Turn CSV sheets into events.
+    """Turn sheets and other tools' exports into events.
 
-    Columns are found by heading, or named with --column. FILE may be gzipped, or - for stdin.
+    A sheet is CSV, an aligned table or a workbook (book.xlsx, or book.xlsx#Tab). Its columns are
+    found by heading, or named with --column. Text may be gzipped, or - for stdin.
     """
 
 
 @import_.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@options.pins
+@options.pool("hosts")
+@events_out
+@encoding
+def kubernetes(files: Sequence[str], pins: bool, pool: str, out: str, encoding: str | None) -> None:
+    """Nodes and pods, in JSON or YAML.
+
+    Export them with: kubectl get nodes,pods --all-namespaces -o json
+    """
+    from moorage.replay.importing.kubernetes import inventory  # its models are slow to build
+
+    with importing(files, out) as job:
+        found = inventory(files, encoding, pins)
+        job.write(found.events(pool, pins))
+    _report(found, pins)
+
+
+@import_.command("rvtools")
 @click.argument("file")
-@options.host
+@options.pins
+@click.option("--powered-off", is_flag=True, help="Include VMs that are off or suspended.")
+@options.overcommit
+@options.sheet_options("hosts")
+def rvtools_(
+    file: str,
+    pins: bool,
+    powered_off: bool,
+    overcommit: Mapping[str, float],
+    pool: str,
+    **settings: Any,
+) -> None:
+    """An RVTools workbook: the hosts in vHost and the VMs in vInfo."""
+    if not is_workbook(file):
+        raise FileError(name_of(file), "this is no .xlsx file; in RVTools, export all to Excel")
+    settings["units"] = {"memory": "MiB"} | settings["units"]
+    with importing([file], **settings) as job:
+        tabs = [(f"{file}#vHost", rvtools.HOSTS), (f"{file}#vInfo", rvtools.VMS)]
+        host_tab, vm_tab = job.open(tabs)
+        found = rvtools.inventory(file, host_tab, vm_tab, powered_off, overcommit)
+        job.write(found.events(pool, pins))
+    _report(found, pins)
+
+
+@import_.command(
+    "slurm", epilog=f"\b\nExport with:\nsacct --allusers -P -S DATE --format {slurm.FORMAT}"
+)
+@click.argument("file")
+@options.hosts
+@options.pins
+@options.sheet_options("hosts")
+def slurm_(
+    file: str,
+    host: options.Shape,
+    fleet: str | None,
+    fleet_columns: Mapping[str, str],
+    pins: bool,
+    pool: str,
+    **settings: Any,
+) -> None:
+    """Slurm's accounting records, with a VM for each node of each job.
+
+    Memory is in MiB, unless --host or --fleet names another unit.
+    """
+    settings["units"] = {"lifetime": "min"} | settings["units"]
+    with importing([file, fleet], **settings) as job:
+        nodes = job.hosts(pool, ["cpu"], Devices(), host, fleet, fleet_columns, ["memory", "gpu"])
+        (sheet,) = job.open([(file, slurm.JOBS)])
+        job.write(slurm.JobImport(sheet, pool, nodes, pins).events())
+
+
+@import_.command()
+@click.argument("file")
+@options.hosts
 @options.resources
+@options.devices
 @click.option(
     "--true-lifetimes", is_flag=True, help="Give each VM its end less its start as its prediction."
 )
 @options.is_sorted
+@options.convert
 @options.sheet_options("hosts")
 def vms(file: str, true_lifetimes: bool, **settings: Any) -> None:
     """A table with a row for each VM.
 
-    Fields: id, start and each resource; optionally end, lifetime, group, max_per_host, pin,
-    label.NAME and meta.NAME.
+    Fields: id, start and each resource; optionally end or duration, lifetime, group, max_per_host,
+    pin, owner, label.NAME and meta.NAME.
     """
     with _importing_vms(file, fields.VM_TABLE, **settings) as (job, source):
         job.write(source.declared(source.table(true_lifetimes)), promptly=source.is_sorted)
@@ -49,17 +126,19 @@ def vms(file: str, true_lifetimes: bool, **settings: Any) -> None:
 
 @import_.command("vm-log")
 @click.argument("file")
-@options.host
+@options.hosts
 @options.resources
+@options.devices
 @click.option("--create", metavar="WORD", multiple=True, help="An action that creates a VM.")
 @click.option("--delete", metavar="WORD", multiple=True, help="An action that deletes a VM.")
 @options.is_sorted
+@options.convert
 @options.sheet_options("hosts")
 def vm_log(file: str, create: Sequence[str], delete: Sequence[str], **settings: Any) -> None:
     """A log with a row for each creation and deletion of a VM.
 
     Fields: time, action, id and each resource; optionally lifetime, group, max_per_host, pin,
-    label.NAME and meta.NAME.
+    owner, label.NAME and meta.NAME.
     """
     with _importing_vms(file, fields.VM_LOG, **settings) as (job, source):
         events = source.log(create or fields.CREATIONS, delete or fields.DELETIONS)
@@ -69,28 +148,38 @@ def vm_log(file: str, create: Sequence[str], delete: Sequence[str], **settings: 
 @import_.command()
 @click.argument("file")
 @options.resources
+@options.devices
+@options.convert
 @options.sheet_options("hosts")
-def fleet(file: str, resources: Sequence[str], pool: str, **settings: Any) -> None:
+def fleet(
+    file: str, resources: Sequence[str], gpus: bool, numa: int | None, pool: str, **settings: Any
+) -> None:
     """A list of hosts, as the declaration of a fixed fleet.
 
     Fields: id and each resource; optionally label.NAME.
     """
-    resources = resources or fields.USUAL_RESOURCES
-    wanted = _with_resources(fields.FLEET, resources)
-    with _importing([(file, wanted)], [fields.LABEL], **settings) as job:
-        job.write([layouts.fleet(job.sheets[0], pool, resources)])
+    devices = Devices(gpus, numa)
+    resources = _plain(resources or fields.USUAL_RESOURCES, devices)
+    wanted = with_resources([*fields.FLEET, *devices.fields(of_vms=False)], resources)
+    with importing([file], **settings) as job:
+        (sheet,) = job.open([(file, wanted)], [fields.LABEL])
+        job.write(hosts.fleet(sheet, pool, resources, devices).declaration)
 
 
 @import_.command()
 @click.argument("file")
+@options.totals
+@options.convert
 @options.sheet_options("hall")
-def racks(file: str, pool: str, **settings: Any) -> None:
+def racks(file: str, are_totals: bool | None, pool: str, **settings: Any) -> None:
     """A sheet of rack requests.
 
-    Fields: id, count, and power and cooling per rack; optionally rooms, time, batch and meta.NAME.
+    Fields: id, count and power; optionally cooling, failover_power, redundant, rooms, group, same,
+    owner, time, batch and meta.NAME.
     """
-    with _importing([(file, fields.REQUESTS)], [fields.META], **settings) as job:
-        job.write(requests(job.sheets[0], pool))
+    with importing([file], **settings) as job:
+        (sheet,) = job.open([(file, fields.REQUESTS)], [fields.META])
+        job.write(requests(sheet, pool, are_totals))
 
 
 @import_.command()
@@ -100,95 +189,85 @@ def racks(file: str, pool: str, **settings: Any) -> None:
     required=True,
     help="Fields: device, capacity, failover_capacity; optionally parent.",
 )
-@click.option("--cooling", metavar="FILE", required=True, help="Fields: zone, cooling_capacity.")
+@click.option(
+    "--cooling",
+    metavar="FILE",
+    help="Fields: zone, cooling_capacity. Without it, cooling is not counted.",
+)
 @click.option(
     "--rows",
     metavar="FILE",
     required=True,
     help="A line for each tile group. Fields: row, room, row_zone, tiles, feed_a, feed_b; "
-    "optionally group.",
+    "optionally group and owners.",
 )
 @click.option(
     "--history",
     metavar="FILE",
-    help="Past requests. Fields: count, power, cooling; optionally rooms.",
+    help="Past requests. Fields: count, power; optionally cooling and rooms.",
 )
+@options.totals
+@options.convert
 @options.sheet_options("hall")
 def hall(
-    power: str, cooling: str, rows: str, history: str | None, pool: str, **settings: Any
+    power: str,
+    cooling: str | None,
+    rows: str,
+    history: str | None,
+    are_totals: bool | None,
+    pool: str,
+    **settings: Any,
 ) -> None:
     """The layout of a hall, as its declaration."""
-    sheets: list[tuple[str, Sequence[Field]]] = [
-        (power, fields.POWER_DEVICES),
-        (cooling, fields.COOLING_ZONES),
-        (rows, fields.TILE_GROUPS),
-        *([(history, fields.PAST_REQUESTS)] if history else []),
+    groups = [
+        replace(f, required=False) if f.name == "row_zone" and not cooling else f
+        for f in fields.TILE_GROUPS
     ]
-    with _importing(sheets, [], **settings) as job:
-        job.write([layouts.hall(pool, *job.sheets)])
-
-
-class _Job:
-    def __init__(self, sheets: list[Sheet], sink: IO[bytes]) -> None:
-        self.sheets, self._sink = sheets, sink
-
-    def write(self, events: Iterable[Event], promptly: bool = False) -> None:
-        for event in events:
-            self._sink.write(encode(event) + b"\n")
-            if promptly:
-                self._sink.flush()
-
-
-@contextmanager
-def _importing(
-    sources: Sequence[tuple[str, Sequence[Field]]],
-    prefixes: Sequence[str],
-    out: str,
-    **reading: Any,
-) -> Iterator[_Job]:
-    known = [field.name for _, wanted in sources for field in wanted]
-    extra = []
-    for name in dict.fromkeys([*reading["columns"], *reading["defaults"]]):
-        if name.startswith(tuple(prefixes)):
-            extra.append(Field(name, required=False, only_if_mapped=True))
-        elif name not in known:
-            listed = ", ".join([*known, *(f"{prefix}NAME" for prefix in prefixes)])
-            raise click.UsageError(
-                f"the field {name!r} is not one of {listed}{suggestion(name, known)}"
-            )
-    with (
-        open_output(out, [path for path, _ in sources]) as sink,
-        progress("Importing", quiet=is_terminal(out)) as advance,
-    ):
-        how = Reading(**reading, on_progress=advance)
-        sheets = [Sheet(path, [*wanted, *extra], how) for path, wanted in sources]
-        yield _Job(sheets, sink)
-    for sheet in sheets:
-        # A column that was meant to count, but was not recognised, must not go unnoticed.
-        unused = ", ".join(map(repr, sheet.unused_headings()))
-        note(f"{sheet.name}: {counted(sheet.rows_read, 'row')}{unused and f'; not used: {unused}'}")
+    lists: list[tuple[str, str | None, Sequence[Field]]] = [
+        ("power", power, fields.POWER_DEVICES),
+        ("cooling", cooling, fields.COOLING_ZONES),
+        ("rows", rows, groups),
+        ("history", history, fields.PAST_REQUESTS),
+    ]
+    given = {role: (path, wanted) for role, path, wanted in lists if path}
+    with importing([power, cooling, rows, history], **settings) as job:
+        sheets = dict(zip(given, job.open(list(given.values())), strict=True))
+        job.write(layouts.hall(pool, are_totals=are_totals, **sheets))
 
 
 @contextmanager
 def _importing_vms(
     file: str,
     vm_fields: Sequence[Field],
-    host: dict[str, float],
+    host: options.Shape,
+    fleet: str | None,
+    fleet_columns: Mapping[str, str],
     resources: Sequence[str],
+    gpus: bool,
+    numa: int | None,
     is_sorted: bool,
     pool: str,
     **settings: Any,
-) -> Iterator[tuple[_Job, VmImport]]:
-    if host and (foreign := set(resources) - host.keys()):
+) -> Iterator[tuple[Job, VmImport]]:
+    if host.amounts and (foreign := {*resources, *["gpu"] * gpus} - host.amounts.keys()):
         raise click.UsageError(f"--host gives no amount of {min(foreign)!r}")
-    resources = resources or list(host) or fields.USUAL_RESOURCES
-    wanted = _with_resources(vm_fields, resources)
-    with _importing([(file, wanted)], [fields.LABEL, fields.META], **settings) as job:
-        yield job, VmImport(job.sheets[0], pool, resources, host or None, is_sorted)
+    devices = Devices(gpus, numa)
+    resources = _plain(resources or list(host.amounts) or fields.USUAL_RESOURCES, devices)
+    wanted = with_resources([*vm_fields, *devices.fields(of_vms=True)], resources)
+    with importing([file, fleet], **settings) as job:
+        declared = job.hosts(pool, resources, devices, host, fleet, fleet_columns)
+        units = {r: declared.units[r] for r in resources if declared and r in declared.units}
+        units |= {"gpu": WHOLE, "gpu_share": WHOLE} if gpus else {}
+        reading = replace(job.reading, targets={**job.reading.targets, **units})
+        (sheet,) = job.open([(file, wanted)], [fields.LABEL, fields.META], reading)
+        yield job, VmImport(sheet, pool, resources, declared, devices, is_sorted)
 
 
-def _with_resources(others: Sequence[Field], resources: Sequence[str]) -> list[Field]:
-    for field in others:
-        if field.name in resources:
-            raise click.UsageError(f"a resource cannot be called {field.name!r}")
-    return [*others, *fields.resource_fields(resources)]
+def _plain(resources: Sequence[str], devices: Devices) -> list[str]:
+    return [name for name in resources if not (devices.gpus and name == "gpu")]
+
+
+def _report(found: Inventory, pins: bool) -> None:
+    note(f"{found.file}: {found.summary(pins)}")
+    for line in found.notes:
+        note(f"  {line}")

@@ -8,6 +8,7 @@ import tracemalloc
 import pytest
 
 from moorage.replay.importing import ordering
+from tests.cli.importing import events, run
 from tests.cli.support import moorage, parsed, spawn
 
 TABLE = """\
@@ -29,14 +30,6 @@ EXPECTED = [
     },
 ]
 HEADER, FIRST, SECOND = TABLE.splitlines(keepends=True)
-
-
-def run(kind, text, *options, code=0):
-    return moorage("import", kind, "-", *options, stdin=text, code=code)
-
-
-def events(kind, text, *options):
-    return parsed(run(kind, text, *options).stdout)
 
 
 def delimited(delimiter, **options):

@@ -17,6 +17,10 @@ class ActiveVms:
         self._last_end_s: float | None = None
         self._just_ended: set[str] = set()
 
+    @property
+    def has_ended_any(self) -> bool:
+        return self._last_end_s is not None
+
     def begin(self, vm: Event, line: int) -> Event:
         return self._distinct(vm, self.live.setdefault(vm["id"], line))
 

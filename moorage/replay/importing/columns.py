@@ -1,22 +1,25 @@
 """Finds the header of a sheet, its delimiter, and the column that holds each field."""
 
 import csv
-import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal, NamedTuple
 
 from moorage.replay.files import FileError
+from moorage.replay.importing import aligned, hints
+from moorage.replay.importing.headings import key, split_unit
 
 DELIMITERS = ",;\t|"
+ALIGNED = ""  # in place of a delimiter
 _LINES_SEARCHED = 50
 _HEADER_LINES = 4  # a heading may be wrapped inside its cell
-_BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
-_UNITS = re.compile(
-    r"[kmgt]i?b|[km]?w|kva|cfm|utc|[mun]?s|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?|days?"
-)
+
+
+class NoHeader(FileError):
+    """No row has the needed columns. `merit` is the most that one has."""
+
+    merit = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +29,8 @@ class Field:
     holds: Literal["text", "number", "time"] = "text"
     required: bool = True
     only_if_mapped: bool = False
+    avoid: str = ""  # a heading that looks like this field's, but is another's
+    is_resource: bool = False
 
 
 class Header(NamedTuple):
@@ -33,32 +38,16 @@ class Header(NamedTuple):
     headings: list[str]
     columns: dict[str, int]  # by field
     last_line: int
+    spans: Sequence[aligned.Span] = ()  # where the headings stand, if they are lined up
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+|#", unicodedata.normalize("NFKC", text).casefold())
-
-
-def key(heading: str) -> str:
-    """A heading without its case, spaces and punctuation."""
-    return "".join(_words(heading))
-
-
-def split_unit(heading: str) -> tuple[str, str]:
-    """The key and the unit of a heading such as "Power (kW)" or "memory_gb"."""
-    if bracketed := _BRACKETED.search(heading):
-        return key(_BRACKETED.sub("", heading)), key(bracketed[1])
-    words = _words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading))
-    if len(words) > 1 and _UNITS.fullmatch(words[-1]):
-        return "".join(words[:-1]), words[-1]
-    return "".join(words), ""
-
-
-def _candidates(field: Field, mapped: str | None, headings: Sequence[str]) -> list[int]:
+def candidates(field: Field, mapped: str | None, headings: Sequence[str]) -> list[int]:
     """The columns that match the field equally well."""
     if mapped is None and field.only_if_mapped:
         return []
     names = [mapped] if mapped else [field.name, *filter(None, field.aliases.split(","))]
+    if field.avoid and not mapped:
+        headings = ["" if key(heading) == key(field.avoid) else heading for heading in headings]
     for name in names:
         for form in (str.strip, key, lambda heading: split_unit(heading)[0]):
             wanted = name if form is str.strip else key(name)
@@ -76,59 +65,76 @@ class HeaderSearch:
         self._name, self._fields, self._mapping = name, fields, mapping
         self._needed = [f.name for f in fields if f.required or f.name in mapping]
 
-    def among(self, lines: Iterator[str], delimiters: str) -> Header:
-        """The first row that has every needed column. What stands above it is a title."""
+    def among(self, lines: Iterator[str], delimiter: str | None) -> tuple[Header, list[str]]:
+        """The first row that has every needed column, and any lines that were read beyond it."""
         head: list[str] = []
         nearest: tuple[tuple[int, int], int, list[str]] | None = None
-        for number, line in enumerate(islice(lines, _LINES_SEARCHED), 1):
-            head = [*head[1 - _HEADER_LINES :], line]
-            for delimiter, headings in _rows_ending(head, delimiters):
-                found = self._match(headings)
-                if all(found[name] for name in self._needed):
-                    return self._header(delimiter, headings, number, number)
-                merit = sum(map(bool, found.values())), len(headings)
-                if nearest is None or merit > nearest[0]:
-                    nearest = merit, number, headings
+        for header in _possible_headers(lines, head, delimiter):
+            found = self._match(header.headings)
+            if all(found[name] for name in self._needed):
+                return self._with_columns(header, header.last_line), head[header.last_line :]
+            cells = 0 if header.delimiter == ALIGNED and not header.spans else len(header.headings)
+            merit = sum(map(bool, found.values())), cells
+            if nearest is None or merit > nearest[0]:
+                nearest = merit, header.last_line, header.headings
         if nearest is None:
-            raise FileError(self._name, "the file is empty")
+            raise NoHeader(self._name, "the file is empty")
+        if cause := hints.other_format("".join(head)):
+            raise NoHeader(self._name, cause)
         raise self._lacking(nearest[2], nearest[1])
 
-    def numbered(self, line: str, number: int, delimiters: str) -> Header:
+    def numbered(self, line: str, number: int, delimiter: str | None) -> Header:
         """For a file with no header, of which this is the first row."""
-        rows = _rows_ending([line], delimiters)
-        delimiter, cells = max(rows, key=lambda row: len(row[1]), default=(",", []))
+        rows = _rows_ending([line], delimiter or DELIMITERS)
+        chosen, cells = max(rows, key=lambda row: len(row[1]), default=(",", []))
+        if len(cells) < 2 and not delimiter and len(line.split()) > 1:
+            chosen, cells = ALIGNED, line.split()
         headings = [str(column + 1) for column in range(len(cells))]
         if not all(self._match(headings)[name] for name in self._needed):
-            raise self._lacking(headings, number)
-        return self._header(delimiter, headings, number, number - 1)
+            raise self._lacking(headings, number, is_numbered=True)
+        return self._with_columns(Header(chosen, headings, {}, number - 1), number)
 
     def _match(self, headings: list[str]) -> dict[str, list[int]]:
-        found = {f.name: _candidates(f, self._mapping.get(f.name), headings) for f in self._fields}
+        found = {f.name: candidates(f, self._mapping.get(f.name), headings) for f in self._fields}
         taken = {at for name in found if name in self._mapping for at in found[name]}
         return {
             name: columns if name in self._mapping else [at for at in columns if at not in taken]
             for name, columns in found.items()
         }
 
-    def _header(self, delimiter: str, headings: list[str], line: int, last_line: int) -> Header:
+    def _with_columns(self, header: Header, line: int) -> Header:
+        headings = header.headings
         found = self._match(headings)
         for name, columns in found.items():
             if len(columns) > 1:
                 which = " and ".join(f"{at + 1} ({headings[at]!r})" for at in columns)
                 cause = f"{name!r} could be column {which}; choose with --column {name}=NUMBER"
                 raise FileError(self._name, cause, line)
-        columns_by_field = {name: columns[0] for name, columns in found.items() if columns}
-        return Header(delimiter, headings, columns_by_field, last_line)
+        return header._replace(columns={name: at[0] for name, at in found.items() if at})
 
-    def _lacking(self, headings: list[str], line: int) -> FileError:
+    def _lacking(self, headings: list[str], line: int, is_numbered: bool = False) -> NoHeader:
         found = self._match(headings)
-        missing = [name for name in self._needed if not found[name]]
-        wanted = ", ".join(repr(self._mapping.get(name, name)) for name in missing)
+        missing = [f for f in self._fields if f.name in self._needed and not found[f.name]]
+        wanted = ", ".join(repr(self._mapping.get(f.name, f.name)) for f in missing)
         present = ", ".join(f"{heading!r:.40}" for heading in headings[:30])
-        cause = (
-            f"no column for {wanted} among {present}; name it with --column {missing[0]}=HEADING"
-        )
-        return FileError(self._name, cause, line)
+        advice = hints.way_out(headings, missing[0].name, missing[0].is_resource, is_numbered)
+        error = NoHeader(self._name, f"no column for {wanted} among {present}; {advice}", line)
+        error.merit = sum(map(bool, found.values()))
+        return error
+
+
+def _possible_headers(
+    lines: Iterator[str], head: list[str], delimiter: str | None
+) -> Iterator[Header]:
+    """Collects the lines in `head`. Spaces are tried last, or a title might pass for a header."""
+    for line in islice(lines, _LINES_SEARCHED):
+        head.append(line)
+        for chosen, headings in _rows_ending(head[-_HEADER_LINES:], delimiter or DELIMITERS):
+            yield Header(chosen, headings, {}, len(head))
+    for number, line in enumerate([] if delimiter else head, 1):
+        for headings, spans in aligned.layouts(line):
+            if headings:
+                yield Header(ALIGNED, headings, {}, number, spans)
 
 
 def _rows_ending(lines: list[str], delimiters: str) -> Iterator[tuple[str, list[str]]]:

@@ -14,6 +14,7 @@ _VM_DETAILS = (
     Field("group", required=False),
     Field("max_per_host", holds="number", required=False),
     Field("pin", required=False, only_if_mapped=True),
+    Field("owner", required=False, only_if_mapped=True),
 )
 _STARTS = "start time,started,started at,start date,created,created at,creation time,create time"
 _ENDS = "end time,ended,ended at,end date,deleted,deleted at,deletion time,delete time,stop,stopped"
@@ -21,6 +22,7 @@ VM_TABLE = (
     _ID,
     Field("start", f"{_STARTS},vm created,launch time,arrival", "time"),
     Field("end", f"{_ENDS},vm deleted,stop time,terminated,departure", "time", required=False),
+    Field("duration", "elapsed,elapsed time,run time,wall time", "number", required=False),
     *_VM_DETAILS,
 )
 VM_LOG = (
@@ -29,7 +31,7 @@ VM_LOG = (
     Field("action", "event,event type,operation,op,type"),
     *_VM_DETAILS,
 )
-FLEET = (Field("id", "host,host id,host name,name,node,server,machine"),)
+FLEET = (Field("id", "host,host id,host name,name,node,server,machine,node name,node list,sn"),)
 USUAL_RESOURCES = ("cpu", "memory")
 _RESOURCE_ALIASES = {
     "cpu": "cpus,vcpu,vcpus,cores,core count,cpu cores,vcores",
@@ -43,10 +45,13 @@ DELETIONS = (
     *("terminate", "terminated", "release", "released", "deallocate", "deallocated"),
 )
 
+_POWER_TOTALS = "total power,power total,total kw,kw total"
+_COOLING = "cooling per rack,rack cooling,airflow,airflow per rack,cfm"
+_COOLING_TOTALS = "total cooling,cooling total,total airflow,airflow total,total cfm,cfm total"
 PAST_REQUESTS = (
     Field("count", "racks,rack count,number of racks,quantity,qty", "number"),
-    Field("power", "power per rack,rack power,kw per rack,kw/rack", "number"),
-    Field("cooling", "cooling per rack,rack cooling,airflow,airflow per rack,cfm", "number"),
+    Field("power", f"power per rack,rack power,kw per rack,kw/rack,{_POWER_TOTALS}", "number"),
+    Field("cooling", f"{_COOLING},{_COOLING_TOTALS}", "number", required=False),
     Field("rooms", "room,allowed rooms", required=False),
 )
 REQUESTS = (
@@ -54,6 +59,11 @@ REQUESTS = (
     *PAST_REQUESTS,
     Field("time", "timestamp,date,requested,requested at", "time", required=False),
     Field("batch", "batch id", required=False),
+    Field("failover_power", "throttled power,total failover power", "number", required=False),
+    Field("redundant", required=False),
+    Field("group", required=False),
+    Field("same", required=False),
+    Field("owner", required=False),
 )
 POWER_DEVICES = (
     Field("device", "id,device id,name"),
@@ -73,8 +83,12 @@ TILE_GROUPS = (
     Field("tiles", "tile count,positions", "number"),
     Field("feed_a", "feed 1,a feed"),
     Field("feed_b", "feed 2,b feed"),
+    Field("owners", "reserved for", required=False),
 )
 
 
 def resource_fields(resources: Iterable[str]) -> list[Field]:
-    return [Field(name, _RESOURCE_ALIASES.get(name, ""), "number") for name in resources]
+    return [
+        Field(name, _RESOURCE_ALIASES.get(name, ""), "number", is_resource=True)
+        for name in resources
+    ]

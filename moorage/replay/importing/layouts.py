@@ -1,17 +1,18 @@
-"""Sheets that declare a pool: a fleet of hosts, or the three lists that make a hall."""
+"""The lists that make a hall, and what any list of parts needs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from moorage.events.reasons import suggestion
 from moorage.handlers.engine import Engine
 from moorage.replay.files import FileError
-from moorage.replay.importing.fields import LABEL
-from moorage.replay.importing.racks import request
+from moorage.replay.importing.racks import RackSizes
 from moorage.replay.importing.row import BadRow, Event, Row
 from moorage.replay.importing.sheet import Sheet
 
+_UNLIMITED_COOLING = 10**9
 
-class _Names:
+
+class Names:
     """The parts of one sort, with the line on which each is listed."""
 
     def __init__(self, sort: str) -> None:
@@ -33,20 +34,17 @@ class _Names:
         return name
 
 
-def fleet(sheet: Sheet, pool: str, resources: Sequence[str]) -> Event:
-    names = _Names("host")
-
-    def host(row: Row) -> Event:
-        part = {"id": row.id("id"), "resources": {name: row.number(name) for name in resources}}
-        return names.add(row, part | ({"labels": tags} if (tags := row.prefixed(LABEL)) else {}))
-
-    return _declaration(sheet.name, pool, "hosts", hosts=_listed(sheet, host))
-
-
 def hall(
-    pool: str, power: Sheet, cooling: Sheet, rows: Sheet, history: Sheet | None = None
-) -> Event:
-    devices, zones = _Names("power device"), _Names("cooling zone")
+    pool: str,
+    power: Sheet,
+    rows: Sheet,
+    cooling: Sheet | None = None,
+    history: Sheet | None = None,
+    are_totals: bool | None = None,
+) -> list[Event]:
+    """Amounts are in the units of the devices' and the zones' `capacity`."""
+    power.scales["failover_capacity"].follow(power.scales["capacity"])
+    devices, zones = Names("power device"), Names("cooling zone")
 
     def device(row: Row) -> Event:
         part: Event = {"id": row.id("device")}
@@ -58,47 +56,65 @@ def hall(
     def zone(row: Row) -> Event:
         return zones.add(row, {"id": row.id("zone"), "capacity": row.number("cooling_capacity")})
 
-    lists = {"power": _listed(power, device), "cooling": _listed(cooling, zone)}
+    lists = {"power": listed(power, device), "cooling": listed(cooling, zone) if cooling else []}
     for part in lists["power"]:
         if "parent" in part:
             devices.known(part["parent"], power.name, devices.lines[part["id"]])
-    lists["rows"] = _rows(rows, devices, zones)
+    lists["rows"] = _rows(rows, devices, zones if cooling else None)
+    if cooling is None:
+        rows.notes.append("there is no sheet of cooling zones, so cooling is not counted")
+        names = dict.fromkeys(row["cooling"] for row in lists["rows"])
+        lists["cooling"] = [{"id": name, "capacity": _UNLIMITED_COOLING} for name in names]
     if history is not None:
-        lists["history"] = list(history.convert(request))
-    return _declaration(f"{power.name}, {cooling.name} and {rows.name}", pool, "hall", **lists)
+        history.scales["power"].follow(power.scales["capacity"])
+        if cooling:
+            history.scales["cooling"].follow(cooling.scales["cooling_capacity"])
+        lists["history"] = list(history.convert(RackSizes(history, are_totals).read))
+    files = ", ".join(sheet.name for sheet in (power, cooling) if sheet) + f" and {rows.name}"
+    return checked(files, [{"type": "pool", "pool": pool, "kind": "hall", **lists}])
 
 
-def _rows(sheet: Sheet, devices: _Names, zones: _Names) -> list[Event]:
-    """The sheet has a line for each group of tiles that share their two feeds."""
+def _rows(sheet: Sheet, devices: Names, zones: Names | None) -> list[Event]:
+    """The sheet has a line for each group of tiles that share their feeds."""
     rows: dict[str, Event] = {}
-    groups = _Names("tile group")
+    groups = Names("tile group")
 
     def group(line: Row) -> Event:
         name = line.id("row")
-        zone = zones.known(line.id("row_zone"), line.file, line.line)
+        if zones:
+            zone = zones.known(line.id("row_zone"), line.file, line.line)
+        else:
+            zone = line.id("row_zone") if line.has("row_zone") else "cooling"
         place = {"id": name, "room": line.id("room"), "cooling": zone}
         row = rows.get(name, place | {"groups": []})
         for field in ("room", "cooling"):
             if row[field] != place[field]:
                 raise line.fault(f"the row {name!r} has the {field} {row[field]!r} further up")
-        feeds = [devices.known(line.id(f), line.file, line.line) for f in ("feed_a", "feed_b")]
+        owners = line.optional(owners=line.names)
+        if owners and "owners" in row and set(row["owners"]) != set(owners["owners"]):
+            raise line.fault(f"the row {name!r} has the owners {row['owners']} further up")
+        sides = ("feed_a", "feed_b") if line.has("feed_b") else ("feed_a",)
+        feeds = [devices.known(line.id(side), line.file, line.line) for side in sides]
         group_id = line.id("group") if line.has("group") else f"{name}-{len(row['groups']) + 1}"
         part = groups.add(line, {"id": group_id, "tiles": line.count("tiles"), "feeds": feeds})
         rows.setdefault(name, row)["groups"].append(part)
+        row |= owners
         return part
 
-    _listed(sheet, group)
+    if single := sum(len(part["feeds"]) == 1 for part in listed(sheet, group)):
+        sheet.notes.append(f"tile groups with one feed, for racks that are not redundant: {single}")
     return list(rows.values())
 
 
-def _listed(sheet: Sheet, part: Callable[[Row], Event]) -> list[Event]:
+def listed(sheet: Sheet, part: Callable[[Row], Event]) -> list[Event]:
     if not (parts := list(sheet.convert(part))):
         raise FileError(sheet.name, "there are no rows under the header")
     return parts
 
 
-def _declaration(files: str, pool: str, kind: str, **lists: list[Event]) -> Event:
-    declaration = {"type": "pool", "pool": pool, "kind": kind, **lists}
-    if why := Engine().decide(declaration).reason:
-        raise FileError(files, why.message)
+def checked(files: str, declaration: list[Event]) -> list[Event]:
+    engine = Engine()
+    for event in declaration:
+        if why := engine.submit(event).reason:
+            raise FileError(files, why.message)
     return declaration

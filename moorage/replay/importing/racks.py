@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Iterator
+from fractions import Fraction
 from itertools import groupby
 
 from moorage.events import limits
@@ -9,16 +10,41 @@ from moorage.replay.files import FileError
 from moorage.replay.importing.fields import META
 from moorage.replay.importing.row import Event, Row
 from moorage.replay.importing.sheet import Sheet
+from moorage.replay.importing.units import is_total, scaled
+
+_AMOUNTS = ("power", "cooling", "failover_power")
 
 
-def request(row: Row) -> Event:
-    racks = {"count": row.count("count"), "power": row.number("power")}
-    racks["cooling"] = row.number("cooling")
-    return racks | ({"rooms": row.names("rooms")} if row.has("rooms") else {})
+class RackSizes:
+    """Reads what a request asks for. A column of totals is shared among its racks."""
+
+    def __init__(self, sheet: Sheet, are_totals: bool | None) -> None:
+        self._has_cooling = sheet.offers("cooling")
+        self._totals = [
+            name
+            for name in _AMOUNTS
+            if name in sheet.header.columns
+            and (is_total(sheet.heading(name)) if are_totals is None else are_totals)
+        ]
+        if self._totals:
+            sheet.notes.append(f"divided by the number of racks: {', '.join(self._totals)}")
+        if not self._has_cooling:
+            sheet.notes.append("there is no column for cooling, so it is not counted")
+
+    def read(self, row: Row) -> Event:
+        racks: Event = {"count": row.count("count"), "power": self.each(row, "power")}
+        racks["cooling"] = self.each(row, "cooling") if self._has_cooling else 0
+        return racks | ({"rooms": row.names("rooms")} if row.has("rooms") else {})
+
+    def each(self, row: Row, field: str) -> float:
+        racks = row.count("count") if field in self._totals else 1
+        return scaled(row.number(field), Fraction(1, racks))
 
 
-def requests(sheet: Sheet, pool: str) -> Iterator[Event]:
+def requests(sheet: Sheet, pool: str, are_totals: bool | None) -> Iterator[Event]:
     """In the sheet's order. Neighbouring rows with the same `batch` are placed jointly."""
+    sizes = RackSizes(sheet, are_totals)
+    sheet.scales["failover_power"].follow(sheet.scales["power"])
     lines: OrderedDict[str, int] = OrderedDict()  # of the latest requests, by id
 
     def read(row: Row) -> tuple[str | None, Event]:
@@ -27,7 +53,14 @@ def requests(sheet: Sheet, pool: str) -> Iterator[Event]:
             raise row.fault(f"the request {racks['id']!r} is on line {lines[racks['id']]} too")
         if row.has("time"):
             racks["time"] = row.time("time")
-        racks |= request(row)
+        racks |= sizes.read(row)
+        racks |= row.optional(
+            failover_power=lambda name: sizes.each(row, name),
+            redundant=row.flag,
+            group=row.id,
+            same=lambda name: [level.lower() for level in row.names(name)],
+            owner=row.id,
+        )
         if meta := row.prefixed(META):
             racks["meta"] = meta
         lines[row.checked(racks)["id"]] = row.line

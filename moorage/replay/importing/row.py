@@ -3,21 +3,32 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from moorage.events.encoding import encode
 from moorage.events.parsing import parse_event
 from moorage.events.reasons import InvalidEvent
 from moorage.replay.files import FileError
-from moorage.replay.importing.columns import Header, split_unit
+from moorage.replay.importing.columns import Header
 from moorage.replay.importing.conventions import AmbiguousCell, BadCell
 from moorage.replay.importing.numbers import Numbers
 from moorage.replay.importing.times import Times
+from moorage.replay.importing.units import Scale
 
 Event = dict[str, Any]
 
-_NOTHING = frozenset(("", "-", "–", "—", "null", "none", "n/a", "#n/a", "nan", "nat", "\\n"))
+_NOTHING = frozenset(
+    ("", "-", "–", "—", "null", "none", "n/a", "#n/a", "nan", "nat", "\\n", "<none>", "<unknown>")
+)
+# These could be names, so they mean nothing only in place of a number or a time.
+_NO_NUMBER = re.compile(
+    r"-1([.,]0+)?|unknown|unlimited|no limit|partition_limit|invalid|never|na|tbd|∞"
+    r"|inf(inite|inity)?|(9999-12-31|0000-00-00|0001-01-01).*"
+)
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "vrai", "2n", "n+1"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False),
+}
 _AS_TEXT = re.compile(r'="(.*)"')  # how an export stops a spreadsheet from dropping zeros
 _AS_FLOAT = re.compile(r"(?![1-9]\d{0,2}[.,]000$)(\d+)[.,]0+")  # 1,000 may be a thousand
 _AS_EXPONENT = re.compile(r"\d[.,]\d+E\+\d\d")
@@ -26,11 +37,6 @@ _LIST_MARK = re.compile(r"\s*[,;|\n]\s*")
 
 class BadRow(FileError):
     """A fault that is confined to one row."""
-
-
-@cache
-def _unit_of(heading: str) -> str:
-    return split_unit(heading)[1]
 
 
 def _whole(name: str) -> str:
@@ -47,6 +53,7 @@ class Row:
     defaults: Mapping[str, str]
     numbers: Numbers
     times: Times
+    scales: Mapping[str, Scale]  # of the fields that hold numbers and times
     line: int
     ordinal: int
     cells: list[str]
@@ -54,13 +61,14 @@ class Row:
     def __post_init__(self) -> None:
         if any(self.cells[len(self.header.headings) :]):
             sizes = f"{len(self.cells)} cells under {len(self.header.headings)} headings"
-            raise self.fault(f"{sizes}; a cell that holds {self.header.delimiter!r} needs quotes")
+            mark = self.header.delimiter
+            raise self.fault(f"{sizes}; a cell that holds {mark!r} needs quotes" if mark else sizes)
 
     def fault(self, cause: str) -> BadRow:
         return BadRow(self.file, cause, self.line)
 
     def has(self, field: str) -> bool:
-        return self._cell(field).lower() not in _NOTHING
+        return not self._is_nothing(field, self._cell(field))
 
     def text(self, field: str) -> str:
         if not (text := self._cell(field)):
@@ -79,14 +87,24 @@ class Row:
         names = [name for name in _LIST_MARK.split(self.text(field)) if name]
         return names if self._is_marked_as_text(field) else list(map(_whole, names))
 
+    def choices(self, field: str) -> str | list[str]:
+        """A value, or the values in "a|b"."""
+        text = self.text(field)
+        values = list(dict.fromkeys(filter(None, map(str.strip, text.split("|")))))
+        if self._is_marked_as_text(field) or not values:
+            return text
+        return values if len(values) > 1 else values[0]
+
+    def flag(self, field: str) -> bool:
+        if (flag := _FLAGS.get(self.id(field).lower())) is None:
+            raise self.fault(f"{self._heading(field)}: {self.text(field)!r:.60} is not yes or no")
+        return flag
+
     def number(self, field: str) -> float:
-        number = self._read(field, lambda text, unit: self.numbers.read(text))
-        if number < 0:
-            raise self.fault(f"{self._heading(field)}: {self.text(field)!r} is negative")
-        return number
+        return self._amount(field, lambda text, _: self.scales[field].read(text, self.numbers))
 
     def count(self, field: str) -> int:
-        number = self.number(field)
+        number = self._amount(field, lambda text, _: self.numbers.read(text))
         if not isinstance(number, int) or number < 1:
             raise self.fault(f"{self._heading(field)}: {self.text(field)!r} is not a count from 1")
         return number
@@ -95,13 +113,17 @@ class Row:
         return self._read(field, self.times.moment)
 
     def duration(self, field: str) -> float:
-        return self._read(field, self.times.duration)
+        return self._amount(field, self.times.duration)
 
-    def prefixed(self, prefix: str) -> dict[str, str]:
+    def optional(self, **readers: Callable[[str], Any]) -> Event:
+        """Those of the fields that are filled, each as its reader gives it."""
+        return {field: read(field) for field, read in readers.items() if self.has(field)}
+
+    def prefixed(self, prefix: str, read: Callable[[str], Any] | None = None) -> Event:
         """The filled cells of fields such as `label.zone`, by the rest of their names."""
         fields = dict.fromkeys([*self.header.columns, *self.defaults])
         return {
-            field.removeprefix(prefix): self.text(field)
+            field.removeprefix(prefix): (read or self.text)(field)
             for field in fields
             if field.startswith(prefix) and self.has(field)
         }
@@ -113,6 +135,10 @@ class Row:
             raise self.fault(str(invalid)) from None
         return event
 
+    def _is_nothing(self, field: str, text: str) -> bool:
+        text = text.lower()
+        return text in _NOTHING or (field in self.scales and bool(_NO_NUMBER.fullmatch(text)))
+
     def _as_written(self, field: str) -> str:
         at = self.header.columns.get(field, len(self.cells))
         return self.cells[at] if at < len(self.cells) else ""
@@ -122,7 +148,7 @@ class Row:
 
     def _cell(self, field: str) -> str:
         text = self._as_written(field)
-        if field in self.defaults and text.lower() in _NOTHING:
+        if field in self.defaults and self._is_nothing(field, text):
             return self.defaults[field].replace("{row}", str(self.ordinal))
         return as_text[1] if text[:1] == "=" and (as_text := _AS_TEXT.fullmatch(text)) else text
 
@@ -132,10 +158,15 @@ class Row:
             f"the default for {field!r}" if at is None else f"column {self.header.headings[at]!r}"
         )
 
+    def _amount(self, field: str, read: Callable[[str, str], float]) -> float:
+        if (number := self._read(field, read)) < 0:
+            raise self.fault(f"{self._heading(field)}: {self.text(field)!r} is negative")
+        return number
+
     def _read(self, field: str, read: Callable[[str, str], float]) -> float:
-        text, at = self.text(field), self.header.columns.get(field)
+        text = self.text(field)
         try:
-            return read(text, "" if at is None else _unit_of(self.header.headings[at]))
+            return read(text, self.scales[field].time_unit)
         except BadCell as error:
             cause = f"{self._heading(field)}: {text!r:.60} {error}"
             kind = FileError if isinstance(error, AmbiguousCell) else BadRow

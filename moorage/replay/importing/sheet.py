@@ -1,8 +1,8 @@
-"""A CSV file as a stream of rows whose cells are read by field."""
+"""A CSV file, an aligned table or a tab of a workbook, as rows that are read by field."""
 
 import csv
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
@@ -12,15 +12,32 @@ from typing import TypeVar
 
 from moorage.replay.files import CutOffError, FileError, OnProgress, name_of, read_lines
 from moorage.replay.files.errors import warn
-from moorage.replay.importing.columns import DELIMITERS, Field, HeaderSearch, read_cells
+from moorage.replay.importing import aligned
+from moorage.replay.importing.columns import (
+    ALIGNED,
+    Field,
+    Header,
+    HeaderSearch,
+    NoHeader,
+    candidates,
+    read_cells,
+)
+from moorage.replay.importing.durations import UNIT_NAMES
+from moorage.replay.importing.filters import Condition
+from moorage.replay.importing.headings import key, split_unit
 from moorage.replay.importing.numbers import Numbers
 from moorage.replay.importing.row import BadRow, Row
 from moorage.replay.importing.times import Times
+from moorage.replay.importing.units import Scale, Unit, find_unit, heading_unit, split_amount
+from moorage.replay.importing.workbook import Workbook, is_workbook, split_tab
+from moorage.replay.wording import counted
 
 T = TypeVar("T")
 
 _ROWS_LOOKED_AHEAD = 10_000
 _SKIPPED_ROWS_LISTED = 10
+_UNUSED_LISTED = 12
+_RULE = re.compile(r"[-=+:| ]*[-=]{3}[-=+:| ]*")  # a line drawn across a table
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\s*:?", re.IGNORECASE)
 
 
@@ -30,6 +47,9 @@ class Reading:
 
     columns: Mapping[str, str] = field(default_factory=dict)  # field to heading or number
     defaults: Mapping[str, str] = field(default_factory=dict)  # field to text for an empty cell
+    units: Mapping[str, str] = field(default_factory=dict)  # by field, if the sheet names none
+    targets: Mapping[str, Unit] = field(default_factory=dict)  # field to the unit to convert to
+    where: Sequence[Condition] = ()
     encoding: str | None = None
     delimiter: str | None = None
     has_header: bool = True
@@ -41,26 +61,64 @@ class Reading:
     on_progress: OnProgress | None = None
 
 
+def tally(counts: Mapping[str, int]) -> str:
+    return "; ".join(f"{what}: {count:,}" for what, count in counts.items())
+
+
+def _find_header(
+    name: str, lines: Iterator[str], fields: Sequence[Field], reading: Reading
+) -> tuple[Header, Iterator[str]]:
+    """The header, and the lines that follow it."""
+    search = HeaderSearch(name, fields, reading.columns)
+    if reading.has_header:
+        header, beyond = search.among(lines, reading.delimiter)
+        return header, chain(beyond, lines)
+    number, first = next(((n, line) for n, line in enumerate(lines, 1) if line.strip()), (0, ""))
+    if not first:
+        raise NoHeader(name, "the file is empty")
+    return search.numbered(first, number, reading.delimiter), chain([first], lines)
+
+
+def _open(
+    path: str, fields: Sequence[Field], reading: Reading
+) -> tuple[str, Header, Iterator[str]]:
+    """The sheet's name, header and other lines. In a workbook, one tab must have the columns."""
+    file, tab = split_tab(path)
+    if not is_workbook(file):
+        lines = read_lines(file, encoding=reading.encoding, on_progress=reading.on_progress)
+        return name_of(file), *_find_header(name_of(file), lines, fields, reading)
+    book, reading = Workbook(file), replace(reading, delimiter=",")
+    found, faults = [], []
+    for title in [book.find(tab)] if tab else book.titles:
+        name, lines = f"{file}#{title}", book.lines(title, reading.decimal)
+        try:
+            found.append((name, *_find_header(name, lines, fields, reading)))
+        except NoHeader as fault:
+            faults.append(fault)
+    if len(found) > 1:
+        names = " or ".join(name for name, _, _ in found)
+        raise FileError(file, f"several tabs have the columns; name one, as {names}")
+    if not found:
+        raise max(faults, key=lambda f: f.merit, default=NoHeader(file, "no tab is visible"))
+    return found[0]
+
+
 class Sheet:
     def __init__(self, path: str, fields: Sequence[Field], reading: Reading) -> None:
-        self.name = name_of(path)
         self.rows_read = 0
+        self.left_out = Counter[str]()  # rows, by what they are
+        self.notes: list[str] = []
         self._reading = reading
         self._fields = [
             replace(f, required=False) if f.name in reading.defaults else f for f in fields
         ]
-        self._lines = read_lines(path, encoding=reading.encoding, on_progress=reading.on_progress)
-        search = HeaderSearch(self.name, self._fields, reading.columns)
-        delimiters = reading.delimiter or DELIMITERS
-        if reading.has_header:
-            self.header = search.among(self._lines, delimiters)
-        else:
-            numbered = enumerate(self._lines, 1)
-            number, first = next(((n, line) for n, line in numbered if line.strip()), (0, ""))
-            if not first:
-                raise FileError(self.name, "the file is empty")
-            self.header = search.numbered(first, number, delimiters)
-            self._lines = chain([first], self._lines)
+        self.name, self.header, self._lines = _open(path, self._fields, reading)
+        self.scales = {f.name: self._scale(f.name) for f in fields if f.holds != "text"}
+        self.conditions = {  # those whose heading this sheet has, with its column
+            condition: found[0]
+            for condition in reading.where
+            if (found := candidates(Field(""), condition.heading, self.header.headings))
+        }
         self._line, self._line_is_ended = self.header.last_line, True
         self._unread = self._read_rows()
         self._ahead: deque[tuple[int, list[str]]] = deque()
@@ -71,18 +129,46 @@ class Sheet:
             self._numbers, reading.time_unit, reading.date_order, reading.zone, self._upcoming
         )
 
-    def unused_headings(self) -> list[str]:
-        used = set(self.header.columns.values())
-        return [text for at, text in enumerate(self.header.headings) if text and at not in used]
+    def offers(self, field: str) -> bool:
+        return field in self.header.columns or field in self._reading.defaults
+
+    def is_mapped(self, field: str) -> bool:
+        return field in self._reading.columns
+
+    def heading(self, field: str) -> str:
+        at = self.header.columns.get(field)
+        return "" if at is None else self.header.headings[at]
+
+    def report(self) -> Iterator[str]:
+        """What was read and how, so that a wrong or missed column does not go unnoticed."""
+        used = {*self.header.columns.values(), *self.conditions.values()}
+        unused = [repr(h) for at, h in enumerate(self.header.headings) if h and at not in used]
+        if len(unused) > _UNUSED_LISTED + 1:
+            unused[_UNUSED_LISTED:] = [f"and {len(unused) - _UNUSED_LISTED} more"]
+        rows = counted(self.rows_read, "row")
+        yield f"{self.name}: {rows}" + (f"; not used: {', '.join(unused)}" if unused else "")
+        yield "  " + "; ".join(map(self._describe, self.header.columns))
+        if self.left_out:
+            yield f"  left out: {tally(self.left_out)}"
+        yield from (f"  {note}" for note in self.notes)
 
     def convert(self, to: Callable[[Row], T]) -> Iterator[T]:
         """What `to` makes of each row. A `BadRow` stops the import, or is skipped if so asked."""
         new_row = partial(
-            Row, self.name, self.header, self._reading.defaults, self._numbers, self._times
+            Row,
+            self.name,
+            self.header,
+            self._reading.defaults,
+            self._numbers,
+            self._times,
+            self.scales,
         )
         while entry := self._ahead.popleft() if self._ahead else next(self._unread, None):
             line, self._current = entry
             self.rows_read += 1
+            if self.conditions and not self._is_wanted(self._current):
+                self.left_out["by --where"] += 1
+                continue
             try:
                 converted = to(new_row(line, self.rows_read, self._current))
             except BadRow as error:
@@ -93,6 +179,10 @@ class Sheet:
             warn(self.name, f"{self._skipped:,} rows were skipped in all")
         if doubt := self._times.doubt():
             warn(self.name, doubt)
+        for name, scale in self.scales.items():
+            if scale.is_assumed and scale.target:
+                cause = f"{name} has no unit, and was taken to be in {scale.target.name}"
+                warn(self.name, f"{cause}; if it is not, give --unit {name}=UNIT")
 
     def refuse(self, error: BadRow) -> None:
         if not self._reading.skip_bad_rows:
@@ -101,13 +191,47 @@ class Sheet:
         if self._skipped <= _SKIPPED_ROWS_LISTED:
             warn(self.name, f"skipped: {error.cause}", error.line)
 
+    def _scale(self, field: str) -> Scale:
+        heading, given = self.heading(field), self._reading.units.get(field, "")
+        scale = Scale(field, target=self._reading.targets.get(field))
+        said = split_unit(heading)[1]
+        scale.time_unit = said if said in UNIT_NAMES or not given else key(given)
+        units = filter(None, (heading_unit(heading), find_unit(given)))
+        scale.stated = next(filter(scale.suits, units), None)
+        return scale
+
+    def _describe(self, field: str) -> str:
+        unit = ""
+        if scale := self.scales.get(field):
+            time_unit = field not in self._reading.units and UNIT_NAMES.get(scale.time_unit)
+            unit = f" in {time_unit}" if time_unit else scale.describe()
+        return f"{field} from {self.heading(field)!r}{unit}"
+
+    def _is_wanted(self, cells: list[str]) -> bool:
+        return all(c.holds("".join(cells[at : at + 1])) for c, at in self.conditions.items())
+
+    def _take_units(self, cells: list[str]) -> bool:
+        """Learns from a row that gives units in place of numbers, if this is one."""
+        found = self.header.columns.items()
+        said = {name: cells[at] for name, at in found if name in self.scales and at < len(cells)}
+        units = {name: find_unit(text) for name, text in said.items()}
+        if any(re.match(r"\W*\d", text) for text in said.values()):
+            return False
+        if not any(units[name] or key(text) in UNIT_NAMES for name, text in said.items()):
+            return False
+        for name, unit in units.items():
+            scale = self.scales[name]
+            scale.stated = unit if unit and scale.suits(unit) else scale.stated
+            scale.time_unit = key(said[name]) or scale.time_unit
+        return True
+
     def _upcoming(self) -> Iterator[str]:
         """The numbers and times of this row and of those soon after it."""
         self._ahead.extend(islice(self._unread, _ROWS_LOOKED_AHEAD - len(self._ahead)))
         found = self.header.columns
         columns = [found[f.name] for f in self._fields if f.holds != "text" and f.name in found]
         for cells in (self._current, *(cells for _, cells in self._ahead)):
-            yield from (cells[at] for at in columns if at < len(cells))
+            yield from (split_amount(cells[at])[0] for at in columns if at < len(cells))
 
     def _counted_lines(self) -> Iterator[str]:
         for text in self._lines:
@@ -116,11 +240,16 @@ class Sheet:
             yield text
 
     def _read_rows(self) -> Iterator[tuple[int, list[str]]]:
-        line = self._line + 1
+        line, is_first, lines = self._line + 1, True, self._counted_lines()
+        if self.header.delimiter == ALIGNED:
+            rows = aligned.rows(lines, self.header.spans)
+        else:
+            rows = read_cells(lines, self.header.delimiter)
         try:
-            for raw in read_cells(self._counted_lines(), self.header.delimiter):
+            for raw in rows:
                 cells = [cell.strip().strip("\ufeff\u200b\x1a\0") for cell in raw]
-                if self._is_data(cells, line):
+                if self._is_data(cells, line) and not (is_first and self._take_units(cells)):
+                    is_first = False
                     if not self._line_is_ended and len(cells) < len(self.header.headings):
                         cause = "the file is cut off: this row lacks cells and a line end"
                         raise CutOffError(self.name, cause, line)
@@ -133,6 +262,8 @@ class Sheet:
     def _is_data(self, cells: list[str], line: int) -> bool:
         filled = [cell for cell in cells if cell]
         if not filled or (filled[0].startswith("#") and len(filled) == 1):
+            return False
+        if filled[0][0] in "-=+:" and _RULE.fullmatch("".join(filled)):
             return False
         if _TOTAL.fullmatch(filled[0]):
             warn(self.name, f"skipped: the row is a {filled[0]!r}", line)

@@ -7,20 +7,11 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 from moorage.events import limits
 from moorage.replay.importing.conventions import AmbiguousCell, BadCell, Convention
+from moorage.replay.importing.durations import UNIT_NAMES, UNIT_S, spelt_seconds
 from moorage.replay.importing.numbers import Numbers, tidy
 
-UNIT_S = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3_600, "d": 86_400}
 SPREADSHEET = "excel"  # days since 30 December 1899
 _SPREADSHEET_1970 = 25_569
-_UNIT_NAMES = {
-    **{unit: unit for unit in UNIT_S},
-    **dict.fromkeys(("μs", "microseconds"), "us"),
-    **dict.fromkeys(("millis", "milliseconds"), "ms"),
-    **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
-    **dict.fromkeys(("mins", "minute", "minutes"), "min"),
-    **dict.fromkeys(("hr", "hrs", "hour", "hours"), "h"),
-    **dict.fromkeys(("day", "days"), "d"),
-}
 _EARLIEST_EPOCH_S = 10**8  # 1973: a smaller number counts from the start of a trace
 # Numbers that are valid as seconds, but more likely mean something else if all are in the range.
 _LOOKALIKES = (
@@ -62,7 +53,10 @@ class Times:
         self._at_clock_change: datetime | None = None
 
     def duration(self, text: str, heading_unit: str) -> float:
-        unit = _UNIT_NAMES.get(heading_unit or self._unit or "s", None if heading_unit else "s")
+        named = UNIT_NAMES.get(heading_unit, heading_unit)
+        if (seconds := spelt_seconds(text, named or self._unit, self._numbers)) is not None:
+            return tidy(round(seconds, 6))
+        unit = UNIT_NAMES.get(heading_unit or self._unit or "s", None if heading_unit else "s")
         if unit is None:
             raise AmbiguousCell(f"is in {heading_unit!r}, not one of {', '.join(UNIT_S)}")
         return tidy(round(self._numbers.read(text) * UNIT_S[unit], 6))
@@ -72,7 +66,7 @@ class Times:
         if not text.isdecimal() and (date := _DATE.fullmatch(text)):
             seconds = self._seconds(self._from_date(date), zone)
         else:
-            seconds = self._from_other(text, _UNIT_NAMES.get(heading_unit, self._unit), zone)
+            seconds = self._from_other(text, UNIT_NAMES.get(heading_unit, self._unit), zone)
         if not 0 <= seconds <= limits.MAX_TIME_S:
             raise BadCell("is not between 1970 and 2100; see --time-unit")
         return tidy(round(seconds, 6))

@@ -2,18 +2,63 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby, islice
 
+from moorage.events import limits
 from moorage.replay.files.errors import warn
 from moorage.replay.importing.active_vms import ActiveVms, release
+from moorage.replay.importing.devices import Devices
 from moorage.replay.importing.fields import LABEL, META
+from moorage.replay.importing.hosts import Hosts
 from moorage.replay.importing.numbers import tidy
 from moorage.replay.importing.ordering import Timed, check_sorted, sort_on_disk
 from moorage.replay.importing.row import BadRow, Event, Row
 from moorage.replay.importing.sheet import Sheet
+from moorage.replay.importing.units import Unit
 from moorage.replay.wording import counted
+
+
+def timeline(sheet: Sheet, pool: str, spans: Iterable[Timed]) -> Iterator[Event]:
+    """The arrivals and releases of VMs given in order of start. In a tie, releases come first."""
+    active = ActiveVms(pool)
+    ending: list[tuple[float, int, str]] = []
+
+    def ended_by(time_s: float) -> Iterator[Event]:
+        while ending and ending[0][0] <= time_s:
+            end_s, _, name = heapq.heappop(ending)
+            yield active.end(end_s, name)
+
+    for position, (start_s, line, vm, end_s) in enumerate(spans):
+        yield from ended_by(start_s)
+        if vm["id"] in active.live:
+            cause = f"the VM {vm['id']!r} of line {active.live[vm['id']]} is still running"
+            sheet.refuse(BadRow(sheet.name, cause, line))
+            continue
+        if end_s is not None:
+            heapq.heappush(ending, (end_s, position, vm["id"]))
+        yield active.begin(vm, line)
+    yield from ended_by(math.inf)
+    _warn_if_endless(sheet, active)
+
+
+def _warn_if_endless(sheet: Sheet, active: ActiveVms) -> None:
+    if active.live and not active.has_ended_any:
+        warn(sheet.name, "no VM is ever released, as none has an end, a duration or a deletion")
+
+
+def warn_if_too_large(sheet: Sheet, largest_vm: Mapping[str, float], hosts: Hosts) -> None:
+    for name, amount in largest_vm.items():
+        if amount > hosts.largest.get(name, math.inf):
+            sizes = f"a VM needs {amount:,} {name}, and no host has over {hosts.largest[name]:,}"
+            warn(sheet.name, f"{sizes}; are both in the same unit?")
+
+
+def warn_if_fleet_has_no_unit(sheet: Sheet, resource: str, unit: Unit, hosts: Hosts) -> None:
+    if hosts.names is not None and resource in hosts.largest and resource not in hosts.units:
+        cause = f"the fleet's {resource} has no unit, and was taken to be in {unit.name} too"
+        warn(sheet.name, f"{cause}; if it is not, give --unit {resource}=UNIT")
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,30 +66,18 @@ class VmImport:
     sheet: Sheet
     pool: str
     resources: Sequence[str]
-    host: Mapping[str, float] | None = None  # if given, the pool is declared
-    is_sorted: bool = False
+    hosts: Hosts | None  # if given, the pool is declared
+    devices: Devices
+    is_sorted: bool
+    _largest: dict[str, float] = field(default_factory=dict)
 
     def table(self, true_lifetimes: bool) -> Iterator[Event]:
-        """One row for each VM. At equal times, releases come first."""
-        rows = self._in_order(lambda row: self._span(row, true_lifetimes))
-        active = ActiveVms(self.pool)
-        ending: list[tuple[float, int, str]] = []
-
-        def ended_by(time_s: float) -> Iterator[Event]:
-            while ending and ending[0][0] <= time_s:
-                end_s, _, name = heapq.heappop(ending)
-                yield active.end(end_s, name)
-
-        for position, (start_s, line, vm, end_s) in enumerate(rows):
-            yield from ended_by(start_s)
-            if vm["id"] in active.live:
-                cause = f"the VM {vm['id']!r} of line {active.live[vm['id']]} is still running"
-                self.sheet.refuse(BadRow(self.sheet.name, cause, line))
-                continue
-            if end_s is not None:
-                heapq.heappush(ending, (end_s, position, vm["id"]))
-            yield active.begin(vm, line)
-        yield from ended_by(math.inf)
+        """One row for each VM."""
+        if "end" in self.sheet.header.columns and not self.sheet.is_mapped("duration"):
+            # Beside an empty end, a duration is only the time so far.
+            self.sheet.header.columns.pop("duration", None)
+        spans = self._in_order(lambda row: self._span(row, true_lifetimes))
+        return timeline(self.sheet, self.pool, spans)
 
     def log(self, creations: Sequence[str], deletions: Sequence[str]) -> Iterator[Event]:
         """One row for each creation or deletion."""
@@ -64,20 +97,26 @@ class VmImport:
                     early.append(event["id"])
             for vm_id in early:
                 # In a pool that exists already, the VM may have come from an earlier import.
-                if vm_id in active.live or self.host is None:
+                if vm_id in active.live or self.hosts is None:
                     yield active.end(time_s, vm_id)
                 else:
                     strays += 1
+        _warn_if_endless(self.sheet, active)
         if strays:
             warn(self.sheet.name, f"left out {counted(strays, 'deletion')} of VMs not running")
 
     def declared(self, events: Iterator[Event]) -> Iterator[Event]:
         """The declaration waits for the first event, so that a faulty sheet gives no output."""
         first = list(islice(events, 1))
-        if self.host is not None:
-            yield {"type": "pool", "pool": self.pool, "kind": "hosts", "host": self.host}
+        if self.hosts:
+            yield from self.hosts.declaration
         yield from first
         yield from events
+        if self.hosts:
+            warn_if_too_large(self.sheet, self._largest, self.hosts)
+            for name in self.resources:
+                if unit := self.sheet.scales[name].unit:
+                    warn_if_fleet_has_no_unit(self.sheet, name, unit, self.hosts)
 
     def _in_order(self, read: Callable[[Row], Timed]) -> Iterator[Timed]:
         rows = self.sheet.convert(read)
@@ -86,6 +125,10 @@ class VmImport:
     def _span(self, row: Row, true_lifetimes: bool) -> Timed:
         start_s = row.time("start")
         end_s = row.time("end") if row.has("end") else None
+        if end_s is None and row.has("duration"):
+            end_s = tidy(round(start_s + row.duration("duration"), 6))
+            if end_s > limits.MAX_TIME_S:
+                raise row.fault("the VM ends after 2100; see --unit duration=UNIT")
         if end_s is not None and end_s < start_s:
             raise row.fault(f"the VM ends, at {row.text('end')}, before it starts")
         vm = self._vm(row, start_s)
@@ -104,17 +147,19 @@ class VmImport:
 
     def _vm(self, row: Row, time_s: float) -> Event:
         vm: Event = {"type": "vm", "pool": self.pool, "id": row.id("id"), "time": time_s}
-        vm["resources"] = {name: row.number(name) for name in self.resources}
-        for name, read in (
-            ("lifetime", row.duration),
-            ("group", row.id),
-            ("max_per_host", row.count),
-        ):
-            if row.has(name):
-                vm[name] = read(name)
-        if row.has("pin"):
-            vm["pin"] = {"host": row.id("pin")}
-        for name, prefix in (("labels", LABEL), ("meta", META)):
-            if values := row.prefixed(prefix):
+        amounts = {name: row.number(name) for name in self.resources}
+        vm |= self.devices.vm(row, amounts, self.hosts.largest_node if self.hosts else {})
+        vm |= row.optional(
+            lifetime=row.duration,
+            group=row.id,
+            max_per_host=row.count,
+            pin=lambda name: {"host": row.id(name)},
+            owner=row.id,
+        )
+        for name, prefix, read in (("labels", LABEL, row.choices), ("meta", META, row.text)):
+            if values := row.prefixed(prefix, read):
                 vm[name] = values
-        return row.checked(vm)
+        row.checked(vm)
+        for name, amount in amounts.items():
+            self._largest[name] = max(amount, self._largest.get(name, 0))
+        return vm

@@ -1,0 +1,43 @@
+"""What to tell a user whose file lacks the columns that were looked for."""
+
+import re
+from collections.abc import Sequence
+
+from moorage.replay.importing.headings import key
+
+
+def other_format(text: str) -> str | None:
+    """Where to take a file that begins with `text`, if it is no sheet at all."""
+    is_json = text.lstrip().startswith(("{", "["))
+    if re.search(r'"apiVersion"\s*:' if is_json else r"(?m)^apiVersion:", text):
+        return "this is a Kubernetes export, not a sheet; use `moorage import kubernetes`"
+    if is_json and re.search(r'"type"\s*:', text) and re.search(r'"pool"\s*:', text):
+        return "this is a log of events already; give it to `moorage replay`, `compare` or `send`"
+    if is_json and re.search(r'"\s*:', text):
+        return (
+            "this is JSON, not a sheet; kubectl's goes to `moorage import kubernetes`, "
+            "and events to `moorage replay`"
+        )
+    return None
+
+
+def way_out(headings: Sequence[str], missing: str, is_resource: bool, is_numbered: bool) -> str:
+    keys = set(map(key, headings))
+    if is_numbered:
+        return f"name it with --column {missing}=NUMBER"
+    if any(re.fullmatch(r"[-+]?\d[\d.,:/ TZ-]*", heading) for heading in headings):
+        return f"if that row is data, give --no-header and --column {missing}=NUMBER"
+    advice = f"name it with --column {missing}=HEADING"
+    if keys & {"jobid", "jobidraw"}:
+        return f"{advice}; `moorage import slurm` reads sacct -P, given JobID, Start and End"
+    if "powerstate" in keys:
+        return f"{advice}; `moorage import rvtools` reads RVTools' workbook"
+    if is_resource:
+        return f"{advice}, or list the resources that it has with --resource NAME"
+    if missing == "start" and keys & {"action", "event", "eventtype", "operation"}:
+        return f"{advice}; `moorage import vm-log` reads creations and deletions"
+    if missing == "start":
+        return f"{advice}, or give --default start=0 if the sheet has no times"
+    return (
+        f"{advice}, or number the rows with --default 'id={{row}}'" if missing == "id" else advice
+    )

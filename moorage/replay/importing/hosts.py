@@ -1,0 +1,86 @@
+"""Declares a `hosts` pool: elastic, or a fleet from a list of hosts."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from moorage.events import limits
+from moorage.events.encoding import encode
+from moorage.replay.importing.devices import Devices
+from moorage.replay.importing.fields import LABEL
+from moorage.replay.importing.layouts import Names, checked, listed
+from moorage.replay.importing.row import Event, Row
+from moorage.replay.importing.sheet import Sheet
+from moorage.replay.importing.units import WHOLE, Unit
+
+
+@dataclass(frozen=True, slots=True)
+class Hosts:
+    """What the VMs of a sheet will be placed on."""
+
+    declaration: list[Event]
+    units: Mapping[str, Unit]  # by resource, where known
+    largest: Mapping[str, float]  # the most of each resource on one host
+    largest_node: Mapping[str, float]  # and in one NUMA node
+    names: frozenset[str] | None = None  # of a fleet's hosts
+
+
+def elastic(
+    pool: str, amounts: Mapping[str, float], units: Mapping[str, Unit], devices: Devices
+) -> Hosts:
+    """Raises `ValueError`."""
+    host = devices.host(amounts)
+    shape = {"host" if name == "resources" else name: part for name, part in host.items()}
+    declaration = {"type": "pool", "pool": pool, "kind": "hosts", **shape}
+    return Hosts([declaration], units, amounts, _largest_node([host]))
+
+
+def fleet(sheet: Sheet, pool: str, resources: Sequence[str], devices: Devices) -> Hosts:
+    names, sizes = Names("host"), []
+
+    def host(row: Row) -> Event:
+        amounts = {name: row.number(name) for name in resources}
+        if devices.gpus and row.has("gpu"):
+            amounts["gpu"] = row.number("gpu")
+        nodes = row.count("numa") if devices.numa_nodes and row.has("numa") else None
+        try:
+            part = {"id": row.id("id"), **devices.host(amounts, nodes)}
+        except ValueError as error:
+            raise row.fault(str(error)) from None
+        names.add(row, part)
+        sizes.append(amounts)
+        return part | ({"labels": labels} if (labels := row.prefixed(LABEL)) else {})
+
+    hosts = listed(sheet, host)
+    counted = {name: WHOLE for name in ("cpu", "gpu") if name in resources}
+    units = counted | {name: unit for name in resources if (unit := sheet.scales[name].unit)}
+    declaration = declare_fleet(sheet.name, pool, hosts)
+    return Hosts(declaration, units, most(sizes), _largest_node(hosts), frozenset(names.lines))
+
+
+def declare_fleet(file: str, pool: str, hosts: list[Event], **fields: object) -> list[Event]:
+    """A `pool` event and, if the hosts are too many for one event, `extend` events."""
+    declaration = {"type": "pool", "pool": pool, "kind": "hosts", "hosts": hosts, **fields}
+    if len(encode(declaration)) <= limits.MAX_EVENT_BYTES:
+        return checked(file, [declaration])
+    first, *rest = _halves(hosts)
+    extensions = ({"type": "extend", "pool": pool, "hosts": more} for more in rest)
+    return checked(file, [declaration | {"hosts": first}, *extensions])
+
+
+def most(sizes: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    """The greatest amount of each resource."""
+    greatest: dict[str, float] = {}
+    for size in sizes:
+        for name, amount in size.items():
+            greatest[name] = max(amount, greatest.get(name, 0))
+    return greatest
+
+
+def _largest_node(hosts: Iterable[Event]) -> dict[str, float]:
+    return most(node for host in hosts for node in host.get("devices", {}).get("numa", ()))
+
+
+def _halves(hosts: list[Event]) -> Iterator[list[Event]]:
+    for half in (hosts[: len(hosts) // 2], hosts[len(hosts) // 2 :]):
+        is_small = len(half) < 2 or len(encode(half)) <= limits.MAX_EVENT_BYTES // 2
+        yield from [half] if is_small else _halves(half)

@@ -1,0 +1,252 @@
+"""The exports of kubectl, RVTools and sacct."""
+
+import json
+
+import pytest
+import yaml
+
+from tests.cli.importing import decided, events, workbook
+from tests.cli.support import moorage, parsed
+
+GIB = 2**30
+
+
+def node(name, labels=None, conditions=(), **spec):
+    status = {
+        "allocatable": {"cpu": "4", "memory": "8Gi", "pods": "10"},
+        "conditions": [*conditions],
+    }
+    metadata = {"name": name, "labels": labels}
+    return {"kind": "Node", "metadata": metadata, "spec": spec, "status": status}
+
+
+def container(cpu, **more):
+    return {"resources": {"requests": {"cpu": cpu}}, **more}
+
+
+def pod(name, cpu="1", phase="Running", owner="ReplicaSet", status=None, **spec):
+    metadata = {"name": name, "namespace": "ns", "ownerReferences": [{"kind": owner}]}
+    spec = {"containers": [container(cpu)]} | spec
+    return {
+        "kind": "Pod",
+        "metadata": metadata,
+        "spec": spec,
+        "status": {"phase": phase} | (status or {}),
+    }
+
+
+def listing(*items):
+    return json.dumps({"apiVersion": "v1", "kind": "List", "items": items})
+
+
+def kubernetes(*items, options=(), code=0):
+    return moorage("import", "kubernetes", "-", *options, stdin=listing(*items), code=code)
+
+
+def hosts_of(log):
+    return {d["id"]: d.get("placement", {}).get("host") for d in decided(log) if d["type"] == "vm"}
+
+
+CLUSTER = (
+    pod("waiting", phase="Pending"),
+    pod("big", cpu="5", nodeName="a"),
+    pod("on-cordoned", nodeName="b"),
+    pod("failed", phase="Failed", nodeName="a"),
+    node("a"),
+    node("b", unschedulable=True),
+    node("c", conditions=[{"type": "Ready", "status": "Unknown"}]),
+    node("d"),
+)
+
+
+def test_running_pods_are_recorded_where_they_are():
+    log = kubernetes(*CLUSTER).stdout
+    assert hosts_of(log) == {"ns/big": "a", "ns/on-cordoned": "b", "ns/waiting": "d"}
+    assert [event["target"] for event in parsed(log) if event["type"] == "drain"] == ["b", "c"]
+    assert parsed(log)[0]["hosts"][0]["resources"] == {"cpu": 4, "memory": 8 * GIB, "pods": 10}
+
+
+def test_every_form_of_the_same_objects_gives_the_same_events(tmp_path):
+    log = kubernetes(*CLUSTER).stdout
+    bare = [{name: part for name, part in item.items() if name != "kind"} for item in CLUSTER]
+    lists = [{"kind": "PodList", "items": bare[:4]}, {"kind": "NodeList", "items": bare[4:]}]
+    for text in (
+        yaml.safe_dump(json.loads(listing(*CLUSTER))),
+        yaml.safe_dump_all(CLUSTER),
+        "\n".join(map(json.dumps, lists)),
+        listing(*CLUSTER, *CLUSTER, {"kind": "Service"}).encode("utf-16"),
+    ):
+        assert events("kubernetes", text) == parsed(log)
+    for name, content in zip("ab", lists, strict=True):
+        (tmp_path / name).write_text(json.dumps(content))
+    assert moorage("import", "kubernetes", tmp_path / "a", tmp_path / "b").stdout == log
+
+
+def sidecar(cpu):
+    return container(cpu, restartPolicy="Always")
+
+
+@pytest.mark.parametrize(
+    ("spec", "cpu"),
+    [
+        ({"containers": [container("100m"), container(0.2)]}, 0.3),
+        ({"initContainers": [container("3"), container("2")]}, 3),
+        ({"initContainers": [sidecar("500m")]}, 1.5),
+        ({"initContainers": [sidecar("500m"), container("2")]}, 2.5),
+        ({"initContainers": [container("2"), sidecar("500m")]}, 2),
+        ({"initContainers": [container("2")], "overhead": {"cpu": "250m"}}, 2.25),
+        ({"resources": {"requests": {"cpu": "3"}}, "overhead": {"cpu": "250m"}}, 3.25),
+        ({"containers": [{"resources": {"limits": {"cpu": "2"}}}]}, 2),
+        ({"status": {"containerStatuses": [container("2")]}}, 2),
+    ],
+)
+def test_a_pod_needs_its_effective_request(spec, cpu):
+    _, vm = parsed(kubernetes(node("a"), pod("p", **spec)).stdout)
+    assert vm["resources"] == {"cpu": cpu, "memory": 0, "pods": 1}
+
+
+def test_selectors_are_carried_and_other_rules_are_named():
+    def affinity(operator):
+        term = {"matchExpressions": [{"key": "zone", "operator": operator, "values": ["y", "z"]}]}
+        required = {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": [term]}}
+        return {"nodeAffinity": required}
+
+    result = kubernetes(
+        node("a", {f"feature-{n}": "1" for n in range(70)} | {"role": ""}, taints=[{"key": "k"}]),
+        node("b", {"zone": "z"}),
+        pod("selects", nodeSelector={"role": ""}),
+        pod("any-of", affinity=affinity("In")),
+        pod("not-in", affinity=affinity("NotIn") | {"podAntiAffinity": {"some": "rule"}}),
+        pod("gpu", containers=[{"resources": {"requests": {"example.com/gpu": "1"}}}]),
+    )
+    assert hosts_of(result.stdout).items() >= {"ns/selects": "a", "ns/any-of": "b"}.items()
+    assert decided(result.stdout)[-1]["status"] == "rejected"
+    for lost in ("node affinities: 1", "pod affinities: 1", "taints: 1", "first 64: 7"):
+        assert lost in result.stderr
+
+
+def test_without_pins_a_daemon_set_still_takes_room_on_its_node():
+    items = node("a"), pod("agent", owner="DaemonSet", nodeName="a"), pod("p", nodeName="a")
+    pool, vm = parsed(kubernetes(*items, options=["--no-pins"]).stdout)
+    assert pool["hosts"][0]["resources"] == {"cpu": 3, "memory": 8 * GIB, "pods": 9}
+    assert (vm["id"], "pin" in vm) == ("ns/p", False)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (listing(pod("p")), "there are no nodes"),
+        (listing(node("a"), pod("p", cpu="lots")), "Pod 'p': spec.containers.0.resources.requests"),
+        (listing(node("a"), pod("p", cpu="1e999")), "Pod 'p'"),
+        (listing(node("a"), pod("p" * 300)), "id"),
+        (listing(node("a"))[:-9], "line 1: the JSON is damaged or cut off"),
+        ("NAME   STATUS\nn1     Ready\n", "kubectl get nodes,pods"),
+        ("a: [\n", "neither JSON nor YAML"),
+    ],
+)
+def test_a_faulty_export_is_refused_with_its_cause(text, message):
+    result = moorage("import", "kubernetes", "-", stdin=text, code=2)
+    assert (message in result.stderr, result.stdout) == (True, "")
+
+
+V_INFO = [
+    ["VM", "Powerstate", "Template", "CPUs", "Memory", "Cluster", "Host", "VM ID"],
+    ["app", "poweredOn", False, 12, 4096, "east", "e1", "vm-1"],
+    ["app", "poweredOn", "False", 12, 4096, "east", "e1", "vm-2"],
+    ["lost", "poweredOn", False, 1, 1024, "west", "gone", "vm-3"],
+    ["idle", "poweredOff", False, 1, 1024, "west", "w2", "vm-4"],
+    ["gold", "poweredOff", True, 1, 1024, "east", "e1", "vm-5"],
+]
+V_HOST = [
+    ["Host", "Cluster", "in Maintenance Mode", "# CPU", "# Cores", "# Memory"],
+    ["e1", "east", False, 2, 16, 65536],
+    ["w1", "west", "True", 2, 16, 65536],
+    ["w2", "west", False, 2, 16, 65536],
+]
+
+
+def test_rvtools(tmp_path):
+    book = workbook(tmp_path / "rv.xlsx", vInfo=V_INFO, vHost=V_HOST)
+    result = moorage("import", "rvtools", book)
+    where = {"app (vm-1)": "e1", "app (vm-2)": "e1", "lost": "w2"}
+    assert hosts_of(result.stdout) == where
+    assert parsed(result.stdout)[0]["overcommit"] == {"cpu": 1.5}
+    assert "'e1' runs 24 cpu on 16, an overcommit of 1.5" in result.stderr
+    assert "not listed ('lost')" in result.stderr
+
+    def log(*options):
+        return moorage("import", "rvtools", book, *options).stdout
+
+    assert "pin" not in log("--no-pins")
+    assert hosts_of(log("--no-pins")) == hosts_of(log("--overcommit=cpu=1")) == where
+    assert hosts_of(log("--no-pins", "--overcommit=cpu=1"))["app (vm-2)"] is None
+    assert hosts_of(log("--powered-off", "--where=Cluster=west")) == {"idle": "w2", "lost": "w2"}
+
+
+def test_rvtools_with_internal_names_or_a_missing_tab(tmp_path):
+    vms = ["vInfoVMName", "vInfoPowerstate", "vInfoCPUs", "vInfoMemory", "vInfoHost"]
+    hosts = [["vHostName", "vHostNumCpuCores", "vHostMemorySize"], ["h", 4, 4096]]
+    tabs = {"tabvInfo": [vms, ["v", "poweredOn", 1, 512, "h"]]}
+    book = workbook(tmp_path / "rv.xlsx", tabvHost=hosts, **tabs)
+    assert hosts_of(moorage("import", "rvtools", book).stdout) == {"v": "h"}
+    assert "no tab 'vHost'" in moorage("import", "rvtools", workbook(book, **tabs), code=2).stderr
+
+
+def sacct(headings, *rows):
+    return "".join(f"{row}\n" for row in (f"JobID|Start|End|{headings}", *rows))
+
+
+RAN = "2025-03-01T08:00:00|2025-03-01T09:00:00"
+
+
+def test_only_jobs_that_started_become_vms():
+    text = sacct(
+        "Timelimit|AllocCPUS|NNodes|ReqMem|User",
+        f"7|{RAN}|30:00|4|1|2G|ann",
+        f"7.0|{RAN}||4|1||",
+        f"7.extern|{RAN}||4|1||",
+        "8_1|2025-03-01T08:30:00|Unknown|UNLIMITED|4|2|1Gn|bo",
+        "8_[2-9]|Unknown|Unknown|1-00:00:00|4|2|1Gn|bo",
+        f"9|{RAN}|Partition_Limit|0|1|1G|bo",
+    )
+    result = moorage("import", "slurm", "-", stdin=text)
+    _, first, *_, release = parsed(result.stdout)
+    assert (first["lifetime"], first["owner"]) == (1800, "ann")
+    assert (release["id"], release["time"] - first["time"]) == ("7", 3600)
+    where = hosts_of(result.stdout)
+    assert list(where) == ["7", "8_1/1", "8_1/2"]
+    assert where["8_1/1"] != where["8_1/2"]
+    assert "job steps: 2; jobs that never started: 2" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "more"),
+    [
+        ("AllocCPUS|NNodes|ReqMem", "8|2|512Mc", {}),
+        ("NCPUS|NNodes|ReqMem", "8|2|2Gn", {}),
+        ("AllocCPUS|AllocNodes|ReqMem|", "8|2|4096M|", {}),
+        ("ReqMem|AllocTRES", "1G|cpu=8,gres/gpu:a=4,gres/gpu=4,mem=4G,node=2", {"gpu": 2}),
+    ],
+)
+def test_each_node_gets_its_part_of_a_job(headings, cells, more):
+    text = sacct(headings, f"1|{RAN}|{cells}")
+    vms = [event for event in events("slurm", text) if event["type"] == "vm"]
+    assert [vm["resources"] for vm in vms] == [{"cpu": 4, "memory": 2048} | more] * 2
+    in_gib = events("slurm", text, "--host=cpu=8,memory=16GiB")
+    assert in_gib[1]["resources"] == {"cpu": 4, "memory": 2}
+
+
+def test_jobs_are_pinned_to_the_nodes_of_a_fleet(tmp_path):
+    (tmp_path / "nodes").write_text("NODELIST CPUS MEMORY\nn09 8 900\nn10 8 900\ng1 8 900\n")
+    text = sacct("AllocCPUS|ReqMem|NodeList", f"1|{RAN}|4|4M|n[09-10,12],g1")
+    command = "import", "slurm", "-", "--fleet", tmp_path / "nodes"
+    result = moorage(*command, stdin=text)
+    pins = [vm.get("pin") for vm in parsed(result.stdout) if vm["type"] == "vm"]
+    assert pins == [{"host": "n09"}, {"host": "n10"}, None, {"host": "g1"}]
+    assert "not in the fleet (1)" in result.stderr
+    assert "pin" not in moorage(*command, "--no-pins", stdin=text).stdout
+    for damaged in ("n[09-10", "n[0-999999999]"):
+        assert (
+            "of nodes"
+            in moorage(*command, stdin=text.replace("n[09-10,12]", damaged), code=2).stderr
+        )
