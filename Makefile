@@ -3,8 +3,10 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --upgrade \
 	--no-annotate --custom-compile-command "make lock"
+QUICK_TESTS := tests/engine tests/replay tests/*/test_ledger.py tests/*/test_audit.py \
+	tests/cli/test_compare.py --ignore tests/engine/test_churn.py
 
-.PHONY: run serve install test lint lint-page chaos broker lock
+.PHONY: run serve install quick test lint lint-page chaos broker lock
 
 run: $(INSTALLED)  ## Stream a generated log through the embedded daemon, show the result, exit
 	@$(BIN)/python examples/demo.py
@@ -13,6 +15,11 @@ serve: $(INSTALLED)  ## The same, but keep the daemon running
 	@$(BIN)/python examples/demo.py --keep
 
 install: $(INSTALLED)  ## Build .venv
+
+quick: $(INSTALLED)  ## Ruff and the fast tests, in under a minute
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal $(QUICK_TESTS)
 
 test: lint  ## Every check
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

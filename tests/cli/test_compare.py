@@ -1,12 +1,15 @@
 import json
+import random
 import re
 from html.parser import HTMLParser
 
 import pytest
 
+from moorage import Engine
 from moorage.kinds import KINDS
 from moorage.replay.compare.plots import Series, line_plot
 from tests.cli.support import POOL, as_log, demand, event, moorage
+from tests.support.churn import churn
 
 PLAIN = ("--policy", "first-fit,best-fit")
 
@@ -237,3 +240,19 @@ def test_plots_show_a_quiet_start_and_few_policies(start_s):
     assert len(lines) == 4
     points = [tuple(map(float, point.split(","))) for point in best.split()]
     assert min(points, key=lambda point: point[1])[0] < 100  # the peak, on the second day
+
+
+@pytest.mark.parametrize("workload", ["fleet", "elastic"])
+@pytest.mark.parametrize("seed", range(3))
+def test_resource_time_matches_a_count_of_every_busy_host(workload, seed):
+    log = [each for each in churn(workload, random.Random(seed), 300) if each["type"] != "delete"]
+    engine, cpu_s, cpu, host_s = Engine(force_policy="best-fit"), 0, 0, 0
+    for each in log:
+        engine.submit(each)
+        cpu_s += cpu * (engine.status("p").value - host_s)
+        host_s = engine.status("p").value
+        if busy := [host for host in engine.describe("p")["hosts"] if host["vms"]]:
+            cpu = sum(host["capacity"].get("cpu", 0) for host in busy) / len(busy)
+    (row,) = only_pool(log, "--policy", "best-fit", "--html", "/dev/null")["policies"]
+    assert row["hosts"]["resource_seconds"]["cpu"] == pytest.approx(cpu_s)
+    assert cpu_s > 0

@@ -120,6 +120,7 @@ def test_several_files_are_one_log(tmp_path):
         (b"id,cpu\na,4\n", "import`"),
         (b'"id";"cpu"\r\n"a";"4', "import`"),
         ("Our VMs\nid\tcpu\n".encode("utf-16"), "import`"),
+        (b"id   cpu\na      4\n", "import`"),
         (b"PK\x03\x04....", "import`"),
         (b"JobID|NCPUS\n1|4\n", "import slurm`"),
         (json.dumps({"apiVersion": "v1", "items": []}, indent=4), "import kubernetes`"),

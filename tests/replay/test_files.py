@@ -170,3 +170,20 @@ def test_an_oversized_record_keeps_its_size_and_its_place(form, chunk_bytes, sav
     before, (line, record), after = numbered(saved(form % large + bytes(3000)))
     assert (before, line, len(record), after) == ((1, b"{}"), 2, len(large), (3, b"{ }"))
     assert isinstance(record, buffer.Oversized)
+
+
+def test_where_chunks_end_changes_nothing_even_in_a_damaged_array(saved, monkeypatch):
+    rng = random.Random(0)
+
+    def read(path, chunk_bytes):
+        monkeypatch.setattr(source, "_CHUNK_BYTES", chunk_bytes)
+        found = []
+        try:
+            found.extend(entry for block in read_blocks(path) for entry in block)
+        except CutOffError as error:
+            found.append(str(error))
+        return found
+
+    for _ in range(500):
+        path = saved(b"[{}," + bytes(rng.choices(b'[]{}""\\,\n a1:', k=20)))
+        assert read(path, 1) == read(path, 3) == read(path, 100)

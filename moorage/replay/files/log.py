@@ -14,7 +14,7 @@ _KUBERNETES_JSON = re.compile(rb'\{\s*("kind"\s*:\s*"\w+"\s*,\s*)?"apiVersion"\s
 _EXPORTS = (
     (re.compile(rb"^(- )?apiVersion:", re.MULTILINE), "Kubernetes YAML", "kubernetes"),
     (re.compile(rb"\A(.*\|)?JobID(Raw)?\|", re.IGNORECASE), "output of sacct", "slurm"),
-    (re.compile(rb"[,;\t|]"), "a table, such as CSV", ""),
+    (re.compile(rb"[,;\t|]|  "), "a table, such as CSV", ""),
 )
 
 
