@@ -65,10 +65,34 @@ def _work(daemon, generated):
         {"type": "pool", "pool": "wan", "kind": "network", "links": [{**link, "capacity": 10}]},
         {"type": "flow", "pool": "wan", "id": "f", **link, "size": 12},
         _power_pool(ODD_NAME),
+        *_operated(),
         *({"type": f"made-up-{n}", "pool": f"nowhere-{n}"} for n in range(40)),
     ]
     decisions = daemon.post([*map(json.loads, generated.splitlines()), *events])
     return [answer for decision in decisions for answer in (decision, *decision.get("items", ()))]
+
+
+def _operated():
+    """A quota, three answers to suggestions and a host that shrinks; and a budget in a hall."""
+    hosts = [{"id": name, "resources": {"cpu": 8}} for name in "ab"]
+    vm = {"type": "vm", "resources": {"cpu": 2}, "owner": "web", "suggested": {"host": "a"}}
+    fleet = [
+        {"type": "pool", "kind": "hosts", "hosts": hosts, "quotas": {"web": {"cpu": 8}}},
+        *({**vm, "id": name, "pin": {"host": "a"}} for name in "uv"),
+        {**vm, "id": "w", "pin": {"host": "b"}, "override": {"reason": "space_packing"}},
+        {"type": "update", "hosts": [{"id": "a", "resources": {"cpu": 3}}]},
+    ]
+    groups = [{"id": "g", "tiles": 4, "feeds": ["a", "b"]}]
+    layout = {
+        "power": [{"id": name, "capacity": 100, "failover_capacity": 150} for name in "ab"],
+        "cooling": [{"id": "zone", "capacity": 100}],
+        "rows": [{"id": "row", "room": "R", "cooling": "zone", "groups": groups}],
+    }
+    hall = [
+        {"type": "pool", "kind": "hall", **layout, "budgets": {"web": {"R": 16}}},
+        {"type": "racks", "id": "r", "count": 2, "power": 10, "cooling": 1, "owner": "web"},
+    ]
+    return [{**e, "pool": "fleet"} for e in fleet] + [{**e, "pool": "site"} for e in hall]
 
 
 def _break(daemon, path):

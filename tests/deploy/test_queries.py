@@ -61,7 +61,8 @@ def test_the_dashboard_shows_what_happened(scene):
     reasons = Counter(f"{a['status']}: {a['reason']['code']}" for a in answers if "reason" in a)
     placed = Counter(a["type"] for a in answers if a["status"] == "placed")
     fallbacks = Counter(a["type"] for a in answers if a.get("policy") == "fallback")
-    ratios = {name: pool["value"] / pool["bound"] for name, pool in pools.items() if pool["bound"]}
+    gaps = {name: abs(p["value"] / p["bound"] - 1) for name, p in pools.items() if p["bound"]}
+    guarded = {a["type"] for a in answers if a.get("guarded")}
 
     # Prometheus extrapolates a rate beyond its few samples, so rates are checked loosely.
     def in_proportion(expected):
@@ -83,7 +84,15 @@ def test_the_dashboard_shows_what_happened(scene):
         "Lag": lambda drawn: drawn == {"shard 0": 0},
         "Stall": lambda drawn: within(drawn, 0, 30),
         "Use": lambda drawn: drawn == {name: pool["use"] for name, pool in pools.items()},
-        "Objective over bound": lambda drawn: drawn == pytest.approx(ratios),
+        "Off the best by": lambda drawn: drawn == pytest.approx(gaps),
+        "Suggestions": lambda drawn: (
+            drawn == pytest.approx({"accepted": 2 / 3, "space_packing": 1 / 3}, rel=0.3)
+        ),
+        "Guarded": lambda drawn: shares(drawn).keys() == guarded,
+        "Oldest undecided": lambda drawn: drawn == {"shard 0": 0},
+        "Quotas": lambda drawn: drawn == {"fleet: web, cpu": 0.75},
+        "Budgets": lambda drawn: drawn == {"site: web, room R": 1.25},
+        "Overloaded parts": lambda drawn: drawn["fleet"] == 1,
         "Rejections": lambda drawn: 3 <= drawn["tight"] * 300 < 9,
         "Shards by state": lambda drawn: drawn == {"serving": 1, "recovering": 0, "refused": 0},
         "Trouble": lambda drawn: drawn["interruptions"] == drawn["failed snapshots"] == 0,
@@ -150,6 +159,7 @@ def test_alerts_single_out_what_is_wrong(scene):
         "MoorageSnapshotsFailing": {"moorage-broken"},
         "MoorageInvalidEvents": {"moorage"},
         "MooragePoolRejecting": {"tight"},
+        "MooragePoolOverloaded": {"fleet"},
         "MooragePoolFilling": {"tight"},
         "MoorageLinkFilling": {"wan"},
     }
