@@ -99,10 +99,11 @@ def loads(pool, placed, failed=None):
 
     load = Counter()
     for request, placement in placed:
+        power = request.get("failover_power", request["power"]) if failed else request["power"]
         for group, count in placement["groups"].items():
             live = [path(feed) for feed in feeds[group] if failed not in path(feed)]
             for name in (name for feed in live for name in feed):
-                load[name] += count * Fraction(str(request["power"])) / len(live)
+                load[name] += count * Fraction(str(power)) / len(live)
     return load
 
 
@@ -127,8 +128,27 @@ def excesses(pool, placed):
     }
 
 
+def keeps_rules(pool, placed):
+    """Reservations, feeds and groups. The rule of any member counts for all of them."""
+    rows = {spec["id"]: spec for spec in pool["rows"]}
+    for request, placement in placed:
+        spec = rows[placement["row"]]
+        feeds = [len(g["feeds"]) for g in spec["groups"] if placement["groups"].get(g["id"])]
+        peers = [
+            rows[at["row"]] for other, at in placed if other.get("group") == request.get("group")
+        ]
+        shared = [{"row": "id", "room": "room"}[level] for level in request.get("same", ())]
+        if (
+            (spec.get("owners") and request.get("owner") not in spec["owners"])
+            or (1 in feeds and request.get("redundant", True))
+            or any(peer[field] != spec[field] for peer in peers for field in shared)
+        ):
+            return False
+    return True
+
+
 def is_safe(pool, placed):
-    return max(excesses(pool, placed).values()) <= 0
+    return keeps_rules(pool, placed) and max(excesses(pool, placed).values()) <= 0
 
 
 def all_fit(pool, requests, placed=()):

@@ -2,7 +2,6 @@ from collections import Counter
 from random import Random
 
 import pytest
-from benchmarks.hall_runs import Hall, fill
 
 from moorage.replay.generate.hall import layout, request
 from moorage.solvers.hall.auto import policy as auto
@@ -20,7 +19,7 @@ from tests.hall.halls import (
     safe_subsets,
     upses,
 )
-from tests.support.contract import decide_all
+from tests.support.contract import decide_all, started
 
 NO_POWER = {"surplus_penalty": 0, "balance_penalty": 0}
 
@@ -104,11 +103,38 @@ def test_an_overfull_batch_is_placed_as_well_as_by_brute_force(seed):
     assert engine.status("p").live == max(map(len, subsets))
 
 
+def stranded_by(policy, seed, **settings):
+    """The share of the paper's hall that is unused at the first rejection."""
+    rng = Random(seed)
+    declared = {"history": [request(rng) for _ in range(200)], "settings": settings}
+    engine = started(event("pool", kind="hall", policy=policy, **layout(2), **declared))
+    while engine.submit(racks(engine.next_offset, **request(rng))).status == "placed":
+        pass
+    return 1 - engine.status("p").use
+
+
+def test_myopic_never_drops_a_request_that_first_fit_would_place():
+    """By its objective alone, it would rather place two small requests than the large one."""
+    pool = hall(upses(99, 198, "12"), [row("r", (10, "1", "2"))])
+    for small in ([2], [2, 2]):
+        items = [racks(n, count, 1) for n, count in enumerate([10, *small])]
+        _, decisions = decide_all([pool, batch(items)], "myopic")
+        assert [item.id for item in decisions[-1].items if item.placement] == ["0"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_myopic_places_all_that_first_fit_does_in_any_hall(seed):
+    rng = Random(seed)
+    events = [random_hall(rng), batch(random_racks(rng, n) for n in range(6))]
+    plain, myopic = (decide_all(events, policy)[1][-1].items for policy in ("first-fit", "myopic"))
+    assert all(new.placement for old, new in zip(plain, myopic, strict=True) if old.placement)
+
+
 def test_auto_strands_far_less_than_first_fit():
     stranded = Counter()
     for seed in range(3):
-        stranded["first-fit"] += fill(Hall(), "first-fit", 1, seed).stranded
-        stranded["auto"] += fill(Hall(), "auto", 1, seed, {"futures": 0}).stranded
+        stranded["first-fit"] += stranded_by("first-fit", seed)
+        stranded["auto"] += stranded_by("auto", seed, futures=0)
     assert stranded["auto"] < 0.75 * stranded["first-fit"]
 
 

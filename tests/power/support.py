@@ -53,13 +53,14 @@ def planned(planner, declaration, arrivals):
 
 
 def is_safe(seats, capacity, failover):
-    """Whether (power, pair) seats keep both limits."""
-    for device in {end for _, pair in seats for end in pair}:
-        shared = Counter()
-        for power, pair in seats:
+    """Whether seats keep both limits. Each is a power, a pair, and perhaps a failover power."""
+    for device in {end for _, pair, *_ in seats for end in pair}:
+        load, shared = 0, Counter()
+        for power, pair, *throttled in seats:
             if device in pair:
-                shared[frozenset(pair)] += power / 2
-        if shared.total() > capacity or shared.total() + max(shared.values()) > failover:
+                load += power / 2
+                shared[frozenset(pair)] += min([power, *throttled]) / 2
+        if load > capacity or shared.total() + max(shared.values()) > failover:
             return False
     return True
 

@@ -1,11 +1,27 @@
 from random import Random
+from statistics import fmean
 
 import pytest
-from benchmarks.power_mixes import MIXES, overfull
 
 from moorage.solvers.power.auto.mix import learn_mix
 from tests.power.support import batch, demands, last, pool
 from tests.support.contract import decide_all
+
+MIXES = {
+    "narrow": lambda rng: rng.randint(40, 500),
+    "wide": lambda rng: rng.randint(20, 1000),
+    "catalogue": lambda rng: rng.choices([75, 173, 311, 457, 820], [6, 6, 4, 3, 1])[0],
+    "long-tail": lambda rng: round(min(990, rng.lognormvariate(4.8, 0.8)), 1),
+    "two-humps": lambda rng: round(rng.gauss(90, 15) if rng.random() < 0.7 else rng.gauss(620, 50)),
+    "small": lambda rng: round(rng.uniform(10, 80), 2),
+}
+
+
+def overfull(devices, failover, mix, seed):
+    rng, powers = Random(seed), []
+    while sum(powers) <= devices * 1000:
+        powers.append(MIXES[mix](rng))
+    return [pool(devices, 1000, failover), *demands(powers)]
 
 
 def score(events, policy="auto"):
@@ -13,10 +29,20 @@ def score(events, policy="auto"):
     return status.value / status.bound
 
 
-@pytest.mark.parametrize("mix", [name for name in MIXES if name != "small"])
-def test_it_strands_little_on_any_mix(mix):
-    events = list(overfull(40, 1200, mix, seed=100))
-    assert score(events) >= max(0.88, score(events, "best-fit"))
+def mean_scores(mix):
+    logs = [overfull(40, 1200, mix, seed) for seed in range(3)]
+    return [fmean(score(log, policy) for log in logs) for policy in ("auto", "best-fit")]
+
+
+@pytest.mark.parametrize("mix", [name for name in MIXES if name != "wide"])
+def test_it_strands_far_less_than_best_fit(mix):
+    auto, best_fit = mean_scores(mix)
+    assert auto >= max(0.9, best_fit + 0.05)
+
+
+def test_it_is_about_level_with_best_fit_when_one_demand_can_fill_a_pair():
+    auto, best_fit = mean_scores("wide")
+    assert auto >= best_fit - 0.03
 
 
 @pytest.mark.parametrize(("devices", "failover"), [(4, 1333), (5, 1500), (6, 1000)])

@@ -40,9 +40,11 @@ class Power(Workload):
         return {"devices": 6, "capacity": 30, "failover_capacity": self.pick([30, 40, 60])}
 
     def size(self):
-        return {"power": self.pick([0, 3, 7.5, 12, 20, 33, 70])}
+        return self.pick([self.arrival()] * 4 + [{"failover_power": self.pick([0, 3, 12])}])
 
-    arrival = size
+    def arrival(self):
+        power = self.pick([0, 3, 7.5, 12, 20, 33, 70])
+        return {"power": power, **self.maybe(0.3, failover_power=power * self.pick([0, 0.4, 1]))}
 
     def pin(self, arrival):
         return {"devices": self.rng.sample(self.targets, 2)}
@@ -63,25 +65,29 @@ class Hall(Workload):
         return {"id": name, "capacity": 40, "failover_capacity": self.pick([50, 80]), **parent}
 
     def row(self, number):
-        feeds = [["u0", "u1"], ["u1", "pdu"], ["u0", "u2"]]
+        feeds = [["u0", "u1"], ["u1", "pdu"], ["u0", "u2"]] * 2 + [["u0"], ["pdu"]]
         groups = [{"id": f"r{number}{g}", "tiles": 4, "feeds": self.pick(feeds)} for g in "ab"]
         room, zone = "AB"[number // 2], f"z{number % 2}"
-        return {"id": f"r{number}", "room": room, "cooling": zone, "groups": groups}
+        owners = self.maybe(0.15, owners=self.some(OWNERS))
+        return {"id": f"r{number}", "room": room, "cooling": zone, "groups": groups, **owners}
 
     def declaration(self):
         return {
             "power": [self.device(name) for name in self.targets[:4]],
             "cooling": [{"id": zone, "capacity": 30} for zone in ("z0", "z1")],
             "rows": [self.row(number) for number in range(3)],
+            **self.maybe(0.5, budgets={"ann": {"A": 10, "B": 20}}),
         }
 
     def size(self):
         sizes = {"count": self.pick([1, 2, 5]), "power": self.pick([0, 2, 9]), "cooling": 2}
-        return self.a_few_of(**sizes)
+        return self.a_few_of(**sizes) | self.maybe(0.3, failover_power=self.pick([0, 1, 2]))
 
     def arrival(self):
         rooms = self.maybe(0.2, rooms=self.some("AB"))
-        return {"count": 2, "power": 4, "cooling": 1, **self.size(), **rooms}
+        group = self.maybe(0.4, group=self.pick("gh"), same=self.pick([None, ["row"], ["room"]]))
+        feeds = self.maybe(0.4, redundant=self.pick([False, False, True]))
+        return {"count": 2, "power": 4, "cooling": 1, **self.size(), **rooms, **group, **feeds}
 
     def pin(self, arrival):
         row, count = f"r{self.rng.randrange(4)}", arrival.get("count", 2)
@@ -96,10 +102,12 @@ class Hall(Workload):
 
     def update(self):
         row = f"r{self.rng.randrange(3)}"
+        groups = [{"id": f"{row}a", "tiles": self.pick([1, 6])}]
         return self.a_few_of(
             power=[{"id": self.pick(self.targets[:4]), "capacity": self.pick([0, 10, 45, 45])}],
             cooling=[{"id": "z0", "capacity": self.pick([3, 40])}],
-            rows=[{"id": row, "groups": [{"id": f"{row}a", "tiles": self.pick([1, 6])}]}],
+            rows=[{"id": row, **self.a_few_of(groups=groups, owners=self.pick([[], [], ["bo"]]))}],
+            budgets={self.pick(OWNERS): self.pick([None, {self.pick("AB"): self.pick([8, None])}])},
         )
 
 
@@ -287,6 +295,9 @@ class _Churn:
         workload, name = self.workload, self.some_id()
         fields = self.arrivals[name] = workload.arrival() | self.maybe(0.3, owner=self.pick(OWNERS))
         pin = self.maybe(0.25, pin=workload.pin(fields), **self.maybe(0.4, force=True))
+        if pin and self.rng.random() < 0.3:
+            pin["suggested"] = self.pick([pin["pin"], workload.pin(fields)])
+            pin |= self.maybe(0.5, override={"reason": "other", "note": "by the door"})
         return {"type": workload.arrival_type, "id": name, **fields, **pin}
 
     def batch(self):

@@ -1,5 +1,7 @@
 """The rules for arrivals, alone and in batches."""
 
+from typing import Any
+
 from moorage.events.base import Arrival
 from moorage.events.decision import Decision
 from moorage.events.reasons import Invalid, Rejected
@@ -43,6 +45,26 @@ def _place(pool: PoolState, arrival: Arrival, decision: Decision, number: int) -
         raise Violation(f"{arrival.id!r} is new, yet is said to have left a place")
     if forced or decision.overloaded:
         pool.check_overloaded(decision, life.parts)
+    _check_acceptance(arrival, decision)
+
+
+def _check_acceptance(arrival: Arrival, decision: Decision) -> None:
+    pin, suggested, override = arrival.pin or {}, arrival.suggested or {}, arrival.override
+    accepted = None
+    if arrival.suggested is not None or override is not None:
+        both = pin.keys() & suggested.keys()
+        alike = (_plain(name, pin[name]) == _plain(name, suggested[name]) for name in both)
+        accepted = bool(both) and all(alike)
+    require(decision.accepted == accepted, f"`accepted` is wrong about {arrival.id!r}")
+    given = override.reason if override else None
+    require(decision.override == given, f"`override` is wrong about {arrival.id!r}")
+
+
+def _plain(name: str, part: Any) -> Any:
+    """Order counts only in a path, and a part that takes nothing need not be listed."""
+    if isinstance(part, dict):
+        return {key: _plain("", each) for key, each in part.items() if each}
+    return set(part) if isinstance(part, list) and name != "path" else part
 
 
 def _check_rejection(pool: PoolState, arrival: Arrival, code: str) -> None:

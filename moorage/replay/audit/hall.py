@@ -16,9 +16,14 @@ from moorage.events.hall import (
     TileGroup,
 )
 from moorage.replay.audit.model import PoolModel, exact, require
+from moorage.replay.audit.power import throttled
 
 # A row can be split in exponentially many ways. Past this many, its rejection is taken on trust.
 _MAX_STEPS_IN_A_ROW = 20_000
+
+
+def _has_feeds_for(group: TileGroup, arrival: Racks) -> bool:
+    return len(group.feeds) == 2 or arrival.redundant is False
 
 
 class Model(PoolModel):
@@ -29,8 +34,10 @@ class Model(PoolModel):
         self._cooling: dict[str, int] = {}
         self._heat: Counter[str] = Counter()  # by zone
         self._racks: Counter[str] = Counter()  # by group
-        # The whole power of the racks under a device, by the top of their other feed.
-        self._carried: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._load: Counter[str] = Counter()  # by device, doubled
+        # The throttled power of the racks under a device, by the top of their other feed.
+        self._carried: defaultdict[str, Counter[str | None]] = defaultdict(Counter)
+        self._members: defaultdict[str, dict[str, tuple[Racks, str]]] = defaultdict(dict)
         self.extend(pool)
 
     def extend(self, extension: HallPool | HallExtension) -> None:
@@ -97,20 +104,25 @@ class Model(PoolModel):
                 names |= {name} if means_this else set()
         return names
 
-    def _draw(self, group: TileGroup, power: int) -> None:
-        left, right = map(self._path, group.feeds)
-        require(left[-1] != right[-1], f"group {group.id!r} hangs from one device")
-        for path, other in ((left, right), (right, left)):
+    def _draw(self, group: TileGroup, arrival: Racks, racks: int) -> None:
+        paths = list(map(self._path, group.feeds))
+        tops = {path[-1] for path in paths}
+        require(len(tops) == len(paths), f"group {group.id!r} hangs from one device")
+        for path in paths:
+            other = min(tops - {path[-1]}, default=None)
             for device in path:
-                self._carried[device][other[-1]] += power
+                self._load[device] += racks * exact(arrival.power) * 2 // len(paths)
+                self._carried[device][other] += racks * throttled(arrival)
 
     def _overloads(self, names: Iterable[str]) -> Iterator[str]:
         for name in names:
             device, carried = self._devices[name], self._carried[name]
-            if carried.total() > 2 * exact(device.capacity):
+            if self._load[name] > 2 * exact(device.capacity):
                 yield f"device {name!r} is overloaded"
-            for failed, power in carried.items():
-                if carried.total() + power > 2 * exact(device.failover_capacity):
+            # It carries half of each rack, and the other half if no other feed is live.
+            for failed in filter(None, carried):
+                halves = carried.total() + carried[None] + carried[failed]
+                if halves > 2 * exact(device.failover_capacity):
                     yield f"device {name!r} is overloaded if {failed!r} fails"
 
     def is_overloaded(self, part: str) -> bool:
@@ -134,14 +146,35 @@ class Model(PoolModel):
         return {name for group, _ in self._split(placement) for name in self._targets(row, group)}
 
     def shift(self, arrival: Racks, placement: Placement, sign: int) -> None:
+        if arrival.group is not None and sign > 0:
+            self._members[arrival.group][arrival.id] = arrival, placement["row"]
+        elif arrival.group is not None:
+            del self._members[arrival.group][arrival.id]
         for group, racks in self._split(placement):
             self._racks[group.id] += sign * racks
             self._heat[self._rows[placement["row"]].cooling] += (
                 sign * racks * exact(arrival.cooling)
             )
-            self._draw(group, sign * racks * exact(arrival.power))
+            self._draw(group, arrival, sign * racks)
 
     def objection(self, arrival: Racks, placement: Placement) -> str | None:
+        for group, _ in self._split(placement):
+            if not _has_feeds_for(group, arrival):
+                return f"{group.id!r} has one feed"
+        row = self._rows[placement["row"]]
+        return self._bar(row, arrival) or self.lack_of_room(arrival, placement)
+
+    def _bar(self, row: Row, arrival: Racks) -> str | None:
+        if row.owners and arrival.owner not in row.owners:
+            return f"row {row.id!r} is reserved"
+        members = [*self._members.get(arrival.group or "", {}).values(), (arrival, row.id)]
+        rules = {level for member, _ in members for level in member.same or ()}
+        rows = [self._rows[name] for _, name in members]
+        spread = {"row": {each.id for each in rows}, "room": {each.room for each in rows}}
+        broken = (level for level in sorted(rules) if len(spread[level]) > 1)
+        return next((f"group {arrival.group!r} is not in one {level}" for level in broken), None)
+
+    def lack_of_room(self, arrival: Racks, placement: Placement) -> str | None:
         self.shift(arrival, placement, 1)
         fault = next(self._faults(placement), None)
         self.shift(arrival, placement, -1)
@@ -157,7 +190,8 @@ class Model(PoolModel):
             yield from self._overloads(self._above(group))
 
     def grows(self, before: Racks, after: Racks) -> bool:
-        return any(getattr(after, f) > getattr(before, f) for f in ("count", "power", "cooling"))
+        more = (getattr(after, f) > getattr(before, f) for f in ("count", "power", "cooling"))
+        return any(more) or throttled(after) > throttled(before)
 
     def stays(self, before: Placement, after: Placement) -> bool:
         """Racks are only added, or only taken out."""
@@ -171,21 +205,23 @@ class Model(PoolModel):
         if resized.count <= before.count:
             return self._row_takes(row, resized, placement["groups"])
         kept = replace(resized, count=before.count)
-        if self.objection(kept, placement):
+        if self.lack_of_room(kept, placement):
             return False
         self.shift(kept, placement, 1)
-        more = replace(resized, count=resized.count - before.count)
-        fits = self._row_takes(row, more, self._open_groups(row, drained))
+        more = replace(resized, count=resized.count - before.count, group=None, same=None)
+        fits = self._row_takes(row, more, self._open_groups(row, more, drained))
         self.shift(kept, placement, -1)
         return fits
 
-    def _open_groups(self, row: Row, closed: Set[str]) -> dict[str, int]:
+    def _open_groups(self, row: Row, arrival: Racks, closed: Set[str]) -> dict[str, int]:
+        if self._bar(row, arrival):
+            return {}
         groups = (g for g in row.groups if not closed or closed.isdisjoint(self._targets(row, g)))
-        return {group.id: group.tiles for group in groups}
+        return {group.id: group.tiles for group in groups if _has_feeds_for(group, arrival)}
 
     def has_room(self, arrival: Racks, closed: Set[str]) -> bool:
         return any(
-            self._row_takes(row, arrival, self._open_groups(row, closed))
+            self._row_takes(row, arrival, self._open_groups(row, arrival, closed))
             for row in self._rows.values()
             if row.room in (arrival.rooms or [row.room])
         )
@@ -197,7 +233,7 @@ class Model(PoolModel):
             return False
         groups = [group for group in row.groups if most.get(group.id)]
         free = [max(min(g.tiles - self._racks[g.id], most[g.id]), 0) for g in groups]
-        power, split = exact(arrival.power), list[int]()
+        split: list[int] = []
         fits = False
         for _ in range(_MAX_STEPS_IN_A_ROW):
             left, last = arrival.count - sum(split), len(split) - 1
@@ -206,14 +242,14 @@ class Model(PoolModel):
                 if fits := left == 0:
                     break
                 split.append(min(left, free[len(split)]))
-                self._draw(groups[len(split) - 1], split[-1] * power)
+                self._draw(groups[len(split) - 1], arrival, split[-1])
                 continue
             while split and split[-1] == 0:
                 split.pop()
             if not split:
                 break
             split[-1] -= 1
-            self._draw(groups[len(split) - 1], -power)
+            self._draw(groups[len(split) - 1], arrival, -1)
         for group, racks in zip(groups, split, strict=False):
-            self._draw(group, -racks * power)
+            self._draw(group, arrival, -racks)
         return fits

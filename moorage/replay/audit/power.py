@@ -5,14 +5,21 @@ from collections.abc import Collection, Iterable, Mapping, Set
 from itertools import combinations
 
 from moorage.events.base import Placement
+from moorage.events.hall import Racks
 from moorage.events.power import Demand, PowerExtension, PowerPool, PowerUpdate
 from moorage.replay.audit.model import PoolModel, exact, require
+
+
+def throttled(arrival: Demand | Racks) -> int:
+    """Its power while any device is out."""
+    return exact(arrival.power if arrival.failover_power is None else arrival.failover_power)
 
 
 class Model(PoolModel):
     def __init__(self, pool: PowerPool) -> None:
         self._capacity, self._failover_capacity = pool.capacity, pool.failover_capacity
-        self._shared: dict[str, Counter[str]] = {}  # whole demands, by device and partner
+        self._shared: dict[str, Counter[str]] = {}  # throttled demands, by device and partner
+        self._load: Counter[str] = Counter()  # whole demands
         self.extend(pool)
 
     def extend(self, extension: PowerPool | PowerExtension) -> None:
@@ -42,30 +49,30 @@ class Model(PoolModel):
 
     def shift(self, arrival: Demand, placement: Placement, sign: int) -> None:
         a, b = placement["devices"]
-        self._shared[a][b] += sign * exact(arrival.power)
-        self._shared[b][a] += sign * exact(arrival.power)
+        for own, other in ((a, b), (b, a)):
+            self._load[own] += sign * exact(arrival.power)
+            self._shared[own][other] += sign * throttled(arrival)
 
-    def _takes(self, device: str, partner: str, power: float) -> bool:
+    def grows(self, before: Demand, after: Demand) -> bool:
+        return exact(after.power) > exact(before.power) or throttled(after) > throttled(before)
+
+    def _takes(self, device: str, partner: str, arrival: Demand | None) -> bool:
         # A device carries half of each demand, and the other half too if that partner fails.
-        shared = self._shared[device] + Counter({partner: exact(power)})
-        halves = shared.total()
-        worst = halves + max(shared.values(), default=0)
+        halves = self._load[device] + (exact(arrival.power) if arrival else 0)
+        shared = self._shared[device] + Counter({partner: throttled(arrival) if arrival else 0})
+        worst = shared.total() + max(shared.values(), default=0)
         return halves <= 2 * exact(self._capacity) and worst <= 2 * exact(self._failover_capacity)
 
     def is_overloaded(self, part: str) -> bool:
-        return not self._takes(part, "", 0)
+        return not self._takes(part, "", None)
 
     def objection(self, arrival: Demand, placement: Placement) -> str | None:
         a, b = placement["devices"]
-        over = (
-            own for own, other in ((a, b), (b, a)) if not self._takes(own, other, arrival.power)
-        )
+        over = (own for own, other in ((a, b), (b, a)) if not self._takes(own, other, arrival))
         return next((f"device {device!r} is overloaded" for device in over), None)
 
     def has_room(self, arrival: Demand, closed: Set[str]) -> bool:
         # No partner is easier than one that the device shares nothing with.
-        usable = [
-            name for name in self._shared.keys() - closed if self._takes(name, "", arrival.power)
-        ]
+        usable = [name for name in self._shared.keys() - closed if self._takes(name, "", arrival)]
         pairs = combinations(usable, 2)
         return any(self.objection(arrival, {"devices": pair}) is None for pair in pairs)

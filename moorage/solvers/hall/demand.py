@@ -15,8 +15,16 @@ def total_power(request: Racks) -> int:
 
 
 def sketch(request: Racks | PastRequest) -> Sketch:
+    """Its count, power, cooling and rooms, and then any failover power."""
     rooms = request.rooms if len(request.rooms or ()) <= _MAX_ROOMS_REMEMBERED else None
-    return [request.count, request.power, request.cooling, rooms]
+    sizes = [request.count, request.power, request.cooling, rooms]
+    throttled = request.failover_power if isinstance(request, Racks) else None
+    return sizes if throttled is None else [*sizes, throttled]
+
+
+def failover_power(drawn: Sketch) -> float:
+    power: float = drawn[4] if len(drawn) > 4 else drawn[1]
+    return power
 
 
 def population(
@@ -28,7 +36,14 @@ def population(
 
 
 def imagined(drawn: Sketch, name: str) -> Racks:
-    count, power, cooling, rooms = drawn
+    count, power, cooling, rooms, *throttled = drawn
     return Racks(
-        type="racks", pool="-", id=name, count=count, power=power, cooling=cooling, rooms=rooms
+        type="racks",
+        pool="-",
+        id=name,
+        count=count,
+        power=power,
+        cooling=cooling,
+        rooms=rooms,
+        failover_power=throttled[0] if throttled else None,
     )

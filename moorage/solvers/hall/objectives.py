@@ -7,10 +7,10 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from moorage.solvers.cpsat import Term, weighted
+from moorage.solvers.hall.demand import total_power
 from moorage.solvers.hall.program import Choice, RackProgram
 from moorage.solvers.policy import PolicySettings
-from moorage.state.fixed import to_fixed
-from moorage.state.hall.parts import HallRow
+from moorage.state.hall.parts import HallRow, RackPower
 
 Weight = Annotated[float, Field(strict=True, ge=0, le=1e6)]
 Penalties = Iterator[tuple[Term, float]]
@@ -29,6 +29,7 @@ class Weights(PolicySettings):
     # The paper prints these two the other way round, but its experiments ran with them so.
     surplus_penalty: Weight = 1e-3  # α
     balance_penalty: Weight = 1e-5  # β
+    budget_penalty: Weight = 10_000
 
 
 def online_objective(program: RackProgram, weights: Weights) -> Term:
@@ -40,7 +41,35 @@ def online_objective(program: RackProgram, weights: Weights) -> Term:
         *_power(program, weights),
     ]
     rewards = weighted((placed, weights.placement_reward) for placed in program.is_placed)
-    return rewards - weighted(penalties)
+    if overruns := list(_overruns(program, weights)):
+        # A budget never costs a real request its place.
+        most = weights.budget_penalty * len(overruns)
+        rewards += weighted((placed, most) for placed in program.is_placed[: program.real])
+    return rewards - weighted([*penalties, *overruns])
+
+
+def _overruns(program: RackProgram, weights: Weights) -> Penalties:
+    """For each budget, a penalty for passing it at all, and at most as much again for how far."""
+    model, unit, budgets = program.model, program.power_unit, program.ledger.layout.budgets
+    offers: defaultdict[tuple[str | None, str], list[tuple[Choice, int]]] = defaultdict(list)
+    asked: Counter[str | None] = Counter()
+    for request, choices in zip(program.requests[: program.real], program.choices, strict=False):
+        if choices and request.owner in budgets.limits:
+            asked[request.owner] += (power := unit.needed(total_power(request)))
+            for choice in choices:
+                offers[request.owner, choice.row.room].append((choice, power))
+    for (owner, room), offered in offers.items():
+        left, most = budgets.left(owner, room), asked[owner]
+        if left is None or (left := unit.available(left)) >= most:
+            continue
+        excess, is_passed = model.new_int_var(0, most, ""), model.new_bool_var("")
+        model.add(excess >= weighted((choice.taken, power) for choice, power in offered) - left)
+        model.add(excess <= most * is_passed)
+        hinted = max(sum(power for choice, power in offered if any(choice.hinted)) - left, 0)
+        model.add_hint(excess, hinted)
+        model.add_hint(is_passed, hinted > 0)
+        yield is_passed, weights.budget_penalty
+        yield excess, weights.budget_penalty / most
 
 
 def _tier(rows: Sequence[HallRow], sparse: float) -> int:
@@ -63,10 +92,7 @@ def _rows(program: RackProgram, weights: Weights) -> Penalties:
             takers[choice.row].append(choice)
     for row, choices in takers.items():
         if price := weights.row_penalties[_tier([row], _SPARSE_ROW)]:
-            is_used = program.model.new_bool_var("")  # z
-            program.model.add_max_equality(is_used, [choice.taken for choice in choices])
-            program.model.add_hint(is_used, any(any(choice.hinted) for choice in choices))
-            yield is_used, price
+            yield program.any_taken(choices), price  # z
 
 
 def _groups(program: RackProgram, weights: Weights) -> Penalties:
@@ -89,9 +115,10 @@ def _power(program: RackProgram, weights: Weights) -> Penalties:
     if not (weights.surplus_penalty or weights.balance_penalty) or not program.ledger.capacity:
         return
     model, ledger, unit = program.model, program.ledger, program.power_unit
+    if not (pairs := list(_pair_loads(program))):
+        return
     whole_hall = unit.needed(ledger.capacity)
     surplus, highest, lowest = (model.new_int_var(0, 2 * whole_hall, "") for _ in "ΦΨΩ")
-    pairs = list(_pair_loads(program))
     for pair in pairs:
         model.add(surplus >= pair.load - pair.even_share)
         model.add(highest >= pair.load)
@@ -106,19 +133,20 @@ def _power(program: RackProgram, weights: Weights) -> Penalties:
 
 
 def _pair_loads(program: RackProgram) -> Iterator[_PairLoad]:
-    """For each pair of UPSs in each room that has tiles left."""
+    """For each pair of UPSs in each room that has tiles left, what a failure would move."""
     layout, unit = program.ledger.layout, program.power_unit
     added: defaultdict[tuple[str, str], list[tuple[Term, int]]] = defaultdict(list)
     hinted: Counter[tuple[str, str]] = Counter()
     for request, choices in zip(program.requests[: program.real], program.choices, strict=False):
-        power = unit.needed(to_fixed(request.power))
+        power = unit.needed(RackPower.of(request).failover)
         for choice in choices:
             for position, group in enumerate(choice.row.groups):
                 added[group.pair].append((choice.racks[position], power))
                 hinted[group.pair] += choice.hinted[position] * power
     for rows in layout.rooms.values():
-        if any(row.free for row in rows):
-            pairs = dict.fromkeys(group.pair for row in rows for group in row.groups)
+        groups = (group for row in rows for group in row.groups if group.is_redundant)
+        pairs = dict.fromkeys(group.pair for group in groups)
+        if pairs and any(row.free for row in rows):
             capacity = sum(layout.devices[top].capacity for top in {t for p in pairs for t in p})
             even_share = unit.available(capacity // (2 * len(pairs)))
             for first, second in pairs:

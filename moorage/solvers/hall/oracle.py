@@ -27,8 +27,11 @@ def longest_run(
     """Put off the first rejection for as long as possible: what online policies are scored on."""
     arrivals = [request.arrival for request in requests]
     possible = list(takewhile(ledger.first_fit, arrivals))
-    most = min(_how_many(map(need, possible), supply) for need, supply in _resources(ledger))
+    most = min(
+        _how_many(map(need, possible), supply) for need, supply in _resources(ledger, possible)
+    )
     pinned = _place_pins(ledger, requests)
+    ledger.foresee(arrivals)
     run = _place_greedily(ledger, arrivals[:most])
     placements = _placements(ledger)
     repacker = Repacker(ledger, work, by_power=True)
@@ -37,7 +40,8 @@ def longest_run(
             break
         run, placements = run + 1, _placements(ledger)
     # A pin still to come may have stood in the way, so then the proof does not hold.
-    if repacker.is_optimal and not pinned & {arrival.id for arrival in arrivals[run:]}:
+    pin_to_come = pinned & {arrival.id for arrival in arrivals[run:]}
+    if repacker.is_optimal and not pin_to_come and _groups_agree(arrivals):
         most = run
     power, most_power = (from_fixed(sum(map(total_power, arrivals[:n]))) for n in (run, most))
     figures = {"requests_in_run": run, "power_in_run": power}
@@ -51,14 +55,16 @@ def most_requests(
     arrivals = [request.arrival for request in requests]
     possible = [arrival for arrival in arrivals if ledger.first_fit(arrival)]
     most = min(
-        _how_many(sorted(map(need, possible)), supply) for need, supply in _resources(ledger)
+        _how_many(sorted(map(need, possible)), supply)
+        for need, supply in _resources(ledger, possible)
     )
     pinned = _place_pins(ledger, requests)
+    ledger.foresee(arrivals)
     smallest_first = sorted((a for a in possible if a.pin is None), key=total_power)
     _place_greedily(ledger, smallest_first[: most - len(pinned)][::-1])
     repacker = Repacker(ledger, work if len(ledger.live) < most else 0, by_power=False)
     repacker.admit([arrival for arrival in smallest_first if arrival.id not in ledger.live])
-    if repacker.is_optimal and not pinned:
+    if repacker.is_optimal and not pinned and _groups_agree(arrivals):
         most = len(ledger.live)
     figures = _with_bounds(requests, {"requests": len(ledger.live)}, proven_bound=most)
     return Plan(_placements(ledger), figures)
@@ -71,12 +77,21 @@ def _with_bounds(
     return figures if any(request.released for request in requests) else figures | bounds
 
 
-def _resources(ledger: HallLedger) -> Iterator[tuple[Callable[[Racks], int], int]]:
+def _groups_agree(arrivals: Sequence[Racks]) -> bool:
+    """A plan holds a whole group to the rule of any member, though that one may be left out."""
+    rules = {(arrival.group, frozenset(arrival.same or ())) for arrival in arrivals}
+    return len(rules) == len({group for group, _ in rules})
+
+
+def _resources(
+    ledger: HallLedger, arrivals: Sequence[Racks]
+) -> Iterator[tuple[Callable[[Racks], int], int]]:
     """What a request needs of each resource, and at most how much the empty hall can give."""
     layout = ledger.layout
     openings = [Opening(row, ledger.open_tiles(row)) for row in layout.rows.values()]
     zones = dict.fromkeys(row.zone for row, free in openings if any(free))
-    yield total_power, reachable_power(layout, openings, 0, 0) // 2
+    throttled = any(arrival.failover_power is not None for arrival in arrivals)
+    yield total_power, reachable_power(layout, openings, 0, 0, throttled=throttled) // 2
     yield lambda racks: racks.count, sum(sum(free) for _, free in openings)
     yield lambda racks: racks.count * to_fixed(racks.cooling), sum(zone.slack for zone in zones)
 

@@ -1,8 +1,8 @@
 """The constraints of the rack placement model: Baxi et al., (12) to (15) and (21) to (25)."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from moorage.events.hall import Racks, RowSplit
@@ -11,8 +11,9 @@ from moorage.solvers.cpsat import Solved, Term, Unit, weighted
 from moorage.solvers.hall.demand import total_power
 from moorage.state.fixed import to_fixed
 from moorage.state.hall import HallLedger
+from moorage.state.hall.access import place_of
 from moorage.state.hall.ledger import row_split
-from moorage.state.hall.parts import Device, Group, HallRow, Zone
+from moorage.state.hall.parts import Device, Group, HallRow, RackPower, Zone
 
 _MAX_ROW_CHOICES = (
     3000  # over all real requests; beyond this, each is offered only some of its rows
@@ -36,6 +37,14 @@ class Choice(NamedTuple):
     racks: list[Term]  # u, for each group
     most: list[int]
     hinted: list[int]  # the racks in `start`
+
+
+class _Share(NamedTuple):
+    """A request's part of one tile group."""
+
+    racks: Term
+    hinted: int
+    power: RackPower
 
 
 class RackProgram:
@@ -63,10 +72,10 @@ class RackProgram:
         ]
         # A request that fits nowhere counts as nothing, lest its size coarsen the units.
         sized = [(r, bool(choices)) for r, choices in zip(requests, self.choices, strict=True)]
-        powers = [fits * to_fixed(request.power) for request, fits in sized]
+        powers = [RackPower.of(request) if fits else RackPower(0, 0) for request, fits in sized]
         heats = [fits * request.count * to_fixed(request.cooling) for request, fits in sized]
         self._total_powers = [fits * total_power(request) for request, fits in sized]
-        self.power_unit = Unit(powers, ledger.capacity + sum(self._total_powers))
+        self.power_unit = Unit([*chain(*powers)], ledger.capacity + sum(self._total_powers))
         self._heat_unit = Unit(heats, sum(heats))
         self.is_exact &= self.power_unit.is_exact and self._heat_unit.is_exact
         self.is_placed = [weighted((c.taken, 1) for c in choices) for choices in self.choices]
@@ -74,6 +83,7 @@ class RackProgram:
             self.model.add_at_most_one(choice.taken for choice in choices)
         self._limit_cooling(heats)
         self._limit_tiles_and_power(powers)
+        self._keep_groups_together()
 
     def _rows_for(self, index: int, rows: Sequence[HallRow]) -> Iterable[HallRow]:
         """The rows that could take the request alone, or as many as the model has room for."""
@@ -83,11 +93,14 @@ class RackProgram:
         else:
             most = max(2, _MAX_SAMPLED_ROW_CHOICES // (len(self.requests) - self.real))
         turn = index * most % len(rows) if len(rows) > most else 0
+        in_turn, budgets = [*rows[turn:], *rows[:turn]], ledger.layout.budgets
+        if request.owner in budgets.limits:
+            in_turn.sort(key=lambda row: budgets.overrun(request, row.room))
         fitting = (
             row
-            for row in (*rows[turn:], *rows[:turn])
+            for row in in_turn
             if (not request.rooms or row.room in request.rooms)
-            and ledger.fit(request, row, ledger.open_tiles(row))
+            and ledger.fit(request, row, ledger.usable_tiles(request, row))
         )
         offered = list(islice(fitting, most))
         self.is_exact &= next(fitting, None) is None
@@ -97,7 +110,7 @@ class RackProgram:
         model, hinted = self.model, hint["groups"] if hint and hint["row"] == row.id else {}
         most = [
             0 if group.is_overloaded else min(tiles, request.count)
-            for group, tiles in zip(row.groups, self.ledger.open_tiles(row), strict=True)
+            for group, tiles in zip(row.groups, self.ledger.usable_tiles(request, row), strict=True)
         ]
         taken, racks = model.new_bool_var(""), [model.new_int_var(0, n, "") for n in most]
         model.add(sum(racks) == request.count * taken)
@@ -117,30 +130,55 @@ class RackProgram:
         for zone, heat_terms in terms.items():
             self.model.add(weighted(heat_terms) <= self._heat_unit.available(zone.slack))
 
-    def _limit_tiles_and_power(self, powers: Sequence[int]) -> None:
+    def _limit_tiles_and_power(self, powers: Sequence[RackPower]) -> None:
         model, unit = self.model, self.power_unit
-        whole_hall = unit.available(self.ledger.capacity)
-        in_group: defaultdict[Group, list[tuple[Term, int]]] = defaultdict(list)
-        hinted: Counter[Group] = Counter()
-        for power, choices in zip(map(unit.needed, powers), self.choices, strict=True):
+        in_group: defaultdict[Group, list[_Share]] = defaultdict(list)
+        for power, choices in zip(powers, self.choices, strict=True):
+            in_units = RackPower(*map(unit.needed, power))
             for choice in choices:
-                for position, group in enumerate(choice.row.groups):
-                    in_group[group].append((choice.racks[position], power))
-                    hinted[group] += choice.hinted[position] * power
+                for group, racks, hinted in zip(
+                    choice.row.groups, choice.racks, choice.hinted, strict=True
+                ):
+                    in_group[group].append(_Share(racks, hinted, in_units))
         on_device: defaultdict[tuple[Device, str | None], list[tuple[Term, int]]] = defaultdict(
             list
         )
-        for group, terms in in_group.items():
-            model.add(weighted((racks, 1) for racks, _ in terms) <= group.free)
-            # One variable for a group's power keeps the many limits above it short.
-            most = min(group.free * max(power for _, power in terms), whole_hall)
-            drawn = model.new_int_var(0, most, "")
-            model.add(drawn == weighted(terms))
-            model.add_hint(drawn, hinted[group])
+        for group, shares in in_group.items():
+            model.add(weighted((share.racks, 1) for share in shares) <= group.free)
+            normal = [share.power.normal for share in shares]
+            failover = [share.power.failover for share in shares]
+            drawn = self._drawn(group, shares, normal)
+            throttled = drawn if failover == normal else self._drawn(group, shares, failover)
             for device, failed, halves in group.draws():
-                on_device[device, failed].append((drawn, halves))
+                on_device[device, failed].append((drawn if failed is None else throttled, halves))
         for (device, failed), terms in on_device.items():
             model.add(weighted(terms) <= unit.available(device.slack(failed)))
+
+    def _drawn(self, group: Group, shares: Sequence[_Share], powers: Sequence[int]) -> Term:
+        """One variable for a group's power keeps the many limits above it short."""
+        model, pairs = self.model, list(zip(shares, powers, strict=True))
+        whole_hall = self.power_unit.available(self.ledger.capacity)
+        drawn = model.new_int_var(0, min(group.free * max(powers), whole_hall), "")
+        model.add(drawn == weighted((share.racks, power) for share, power in pairs))
+        model.add_hint(drawn, sum(share.hinted * power for share, power in pairs))
+        return drawn
+
+    def _keep_groups_together(self) -> None:
+        """Members that are live have already narrowed the rows on offer."""
+        model, groups = self.model, self.ledger.layout.request_groups
+        places: defaultdict[str | None, dict[str, list[Choice]]] = defaultdict(dict)
+        for request, choices in zip(self.requests, self.choices, strict=True):
+            if level := groups.level(request):
+                for choice in choices:
+                    places[request.group].setdefault(place_of(choice.row, level), []).append(choice)
+        for by_place in places.values():
+            model.add_at_most_one([self.any_taken(choices) for choices in by_place.values()])
+
+    def any_taken(self, choices: Sequence[Choice]) -> Term:
+        is_taken = self.model.new_bool_var("")
+        self.model.add_max_equality(is_taken, [choice.taken for choice in choices])
+        self.model.add_hint(is_taken, any(any(choice.hinted) for choice in choices))
+        return is_taken
 
     def solve(
         self, objective: Term, work: float, *, locally: bool = False

@@ -72,9 +72,11 @@ class Ssoa(SampleAndResolve[HallLedger, Racks, RowSplit]):
         rooms = list(dict.fromkeys(row.room for row in rows))
         population = demand.population(self.ledger, self.seen, real)
         sampled, names = [], self.unused_ids(real)
-        for count, power, cooling, wanted in self._draw(population, real, rows, rng):
+        for count, power, cooling, wanted, *rest in self._draw(population, real, rows, rng):
             if allowed := [room for room in rooms if room in (wanted or rooms)]:
-                sampled.append(demand.imagined([count, power, cooling, allowed], next(names)))
+                sampled.append(
+                    demand.imagined([count, power, cooling, allowed, *rest], next(names))
+                )
         return sampled
 
     def _draw(

@@ -7,8 +7,7 @@ from typing import Any
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.policy import Policy
 from moorage.state.changes import LayoutChange, PoolChange
-from moorage.state.fixed import to_fixed
-from moorage.state.power import Pair, PowerLedger
+from moorage.state.power import Pair, PowerLedger, sizes_of
 
 
 class PairPolicy(Policy[PowerLedger, Demand, DevicePair]):
@@ -19,12 +18,12 @@ class PairPolicy(Policy[PowerLedger, Demand, DevicePair]):
         self._names = ledger.names
 
     @abstractmethod
-    def pair_for(self, size: int) -> Pair | None:
+    def pair_for(self, size: int, shed: int) -> Pair | None:
         """A pair that takes `size`, which an empty pair would. None leaves it to the ledger."""
 
     def choose(self, arrival: Demand, now_s: float) -> DevicePair | None:
-        size = to_fixed(arrival.power)
-        pair = self.pair_for(size) if size <= self.limits.largest else None
+        size, shed = sizes_of(arrival)
+        pair = self.pair_for(size, shed) if self.limits.admits(size, shed) else None
         return None if pair is None else self.ledger.placement(pair)
 
     def changed(self, change: PoolChange) -> None:

@@ -32,13 +32,13 @@ class Cliques(PairPolicy):
         self._order = np.zeros(len(self.grid), dtype=int)
         self._best_allowance = np.full(len(self.grid), -1.0)
 
-    def pair_for(self, size: int) -> Pair | None:
+    def pair_for(self, size: int, shed: int) -> Pair | None:
         order = self._order_for(size)
         unfilled = (self._order == order) & (self._best_allowance >= float(size))
         for first in np.flatnonzero(unfilled):
             for pair in combinations(self._clique_of[int(first)], 2):
                 # Only a drain, a pin or a fallback can make the second test fail.
-                if size <= self._allowance(pair, order) and self.grid.fits(pair, size):
+                if size <= self._allowance(pair, order) and self.grid.fits(pair, size, shed):
                     return pair
         unused = self._unused(order)
         return (unused[0], unused[1]) if len(unused) == order else None
@@ -48,7 +48,7 @@ class Cliques(PairPolicy):
         if size == 0:
             return self._max_order
         order = min(self.limits.normal // size + 1, self.limits.failover // size, self._max_order)
-        return max(order, 2)  # for a demand that was forced
+        return max(order, 2)  # for a demand that was forced, or fits only when throttled
 
     def _allowance(self, pair: Pair, order: int) -> int:
         """The largest size that the rule lets this pair take, or -1."""

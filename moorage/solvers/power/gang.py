@@ -2,52 +2,57 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import chain, combinations
 from math import isqrt
 
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers import cpsat
 from moorage.solvers.cpsat import Term, Unit, weighted
 from moorage.solvers.gang import WORK, Gang
-from moorage.state.fixed import to_fixed
-from moorage.state.power import Pair, PowerLedger
+from moorage.state.power import Pair, PowerLedger, sizes_of
 
 _MAX_VARIABLES = 20_000
 
 
 def place_gang(ledger: PowerLedger, demands: Sequence[Demand]) -> Gang[DevicePair]:
-    grid, sizes = ledger.grid, [to_fixed(demand.power) for demand in demands]
-    counts, usable = Counter(sizes), list(grid.tightest_first(min(sizes)))
-    if 2 * sum(sizes) > sum(map(grid.spare, usable)):
+    grid, sizes = ledger.grid, list(map(sizes_of, demands))
+    counts, is_throttled = Counter(sizes), any(shed for _, shed in sizes)
+    throttled = [size - shed for size, shed in sizes]
+    usable = list(grid.tightest_first(min(throttled)))
+    if 2 * sum(throttled) > sum(map(grid.spare, usable)):
         return Gang(None)
     devices = sorted(usable[-max(isqrt(2 * _MAX_VARIABLES // len(counts)), 2) :])
-    model, unit = cpsat.new_model(), Unit(list(counts), sum(sizes))
+    model, unit = cpsat.new_model(), Unit([*chain(*counts)], sum(size for size, _ in sizes))
     on = {
-        (size, pair): model.new_int_var(0, count, "")
+        (kind, pair): model.new_int_var(0, count, "")
         for pair in combinations(devices, 2)
-        for size, count in counts.items()
-        if grid.fits(pair, size)
+        for kind, count in counts.items()
+        if grid.fits(pair, *kind)
     }
-    of_size: defaultdict[int, list[Term]] = defaultdict(list)
+    of_kind: defaultdict[tuple[int, int], list[Term]] = defaultdict(list)
+    normal: defaultdict[int, list[tuple[Term, int]]] = defaultdict(list)
     added: defaultdict[int, defaultdict[int, list[tuple[Term, int]]]] = defaultdict(
         lambda: defaultdict(list)
-    )  # by device and partner
-    for (size, (a, b)), number in on.items():
-        of_size[size].append(number)
-        added[a][b].append((number, unit.needed(size)))
-        added[b][a].append((number, unit.needed(size)))
-    for size, count in counts.items():
-        model.add(weighted((number, 1) for number in of_size[size]) == count)
+    )  # throttled, by device and partner
+    for ((size, shed), pair), number in on.items():
+        of_kind[size, shed].append(number)
+        for device, partner in (pair, pair[::-1]):
+            normal[device].append((number, unit.needed(size)))
+            added[device][partner].append((number, unit.needed(size - shed)))
+    for kind, count in counts.items():
+        model.add(weighted((number, 1) for number in of_kind[kind]) == count)
     for device, partners in added.items():
         load = model.new_int_var(0, unit.available(grid.spare(device)), "")
         model.add(load == weighted(term for terms in partners.values() for term in terms))
+        if is_throttled:
+            model.add(weighted(normal[device]) <= unit.available(grid.normal_spare(device)))
         for partner, terms in partners.items():
-            left = grid.limits.failover - grid.load[device] - grid.shared[device].get(partner, 0)
-            model.add(load + weighted(terms) <= unit.available(left))
+            carried = grid.throttled_load(device) + grid.shared[device].get(partner, 0)
+            model.add(load + weighted(terms) <= unit.available(grid.limits.failover - carried))
     solved = cpsat.solve(model, WORK)
     if not solved.found:
         return Gang(None, solved.proven and unit.is_exact and len(devices) == len(usable))
-    pairs: defaultdict[int, list[Pair]] = defaultdict(list)
-    for (size, pair), number in on.items():
-        pairs[size] += [pair] * solved.solver.value(number)
-    return Gang([ledger.placement(pairs[size].pop()) for size in sizes])
+    pairs: defaultdict[tuple[int, int], list[Pair]] = defaultdict(list)
+    for (kind, pair), number in on.items():
+        pairs[kind] += [pair] * solved.solver.value(number)
+    return Gang([ledger.placement(pairs[kind].pop()) for kind in sizes])

@@ -17,6 +17,7 @@ class Layout:
     def __init__(self, grid: Grid, max_moves: int) -> None:
         self.pairs: dict[int, Pair] = {}
         self._sizes: dict[int, int] = {}
+        self._sheds: dict[int, int] = {}
         self._demands: list[int] = []
         self._on: defaultdict[int, set[int]] = defaultdict(set)
         self._grid = grid
@@ -30,19 +31,19 @@ class Layout:
         for demand in list(self.pairs):
             self._lift(demand)
 
-    def add(self, demand: int, size: int, pair: Pair) -> None:
-        self._sizes[demand] = size
+    def add(self, demand: int, size: int, shed: int, pair: Pair) -> None:
+        self._sizes[demand], self._sheds[demand] = size, shed
         self._demands.append(demand)
         self._put(demand, pair)
 
-    def squeeze_in(self, demand: int, size: int) -> bool:
+    def squeeze_in(self, demand: int, size: int, shed: int) -> bool:
         """Add a demand, moving others if need be. If the moves run out first, nothing changes."""
-        if pair := self._grid.tightest_pair(size):
-            self.add(demand, size, pair)
+        if pair := self._grid.tightest_pair(size, shed):
+            self.add(demand, size, shed, pair)
             return True
         if self._moves_left <= 0 or not self._demands:
             return False
-        self._sizes[demand] = size
+        self._sizes[demand], self._sheds[demand] = size, shed
         waiting, before = [demand], dict(self.pairs)
         while waiting and self._moves_left > 0:
             waiting = self._repack_some(waiting)
@@ -61,7 +62,7 @@ class Layout:
         self._moves_left -= len(before) + len(waiting)
         gain, moving, left = sum(map(self._lift, before)), [*before, *waiting], []
         for demand in sorted(moving, key=lambda d: -self._sizes[d] * self._rng.uniform(1, 1.5)):
-            if pair := self._snug_pair(self._sizes[demand]):
+            if pair := self._snug_pair(self._sizes[demand], self._sheds[demand]):
                 gain += self._put(demand, pair)
             else:
                 left.append(demand)
@@ -88,37 +89,39 @@ class Layout:
                 if demand in pairs:
                     self._put(demand, pairs[demand])
 
-    def _snug_pair(self, size: int) -> Pair | None:
+    def _snug_pair(self, size: int, shed: int) -> Pair | None:
         """A noisy best fit that avoids raising a peak."""
         grid, ceiling = self._grid, self._grid.limits.ceiling
 
         def waste(device: int) -> float:
             stranded = (
-                max(0, ceiling(grid.peak[device]) - ceiling(size)) if grid.load[device] else 0
+                max(0, ceiling(grid.peak[device]) - ceiling(size - shed))
+                if grid.load[device]
+                else 0
             )
-            return (grid.room(device) - size) * self._rng.random() + 2 * stranded
+            return (grid.room(device) - size + shed) * self._rng.random() + 2 * stranded
 
-        devices = sorted(islice(grid.tightest_first(size), _SHORTLIST), key=waste)
+        devices = sorted(islice(grid.tightest_first(size, shed), _SHORTLIST), key=waste)
         unshared = (
             pair for pair in combinations(devices, 2) if pair[1] not in grid.shared[pair[0]]
         )
         pair = next(unshared, None)
-        return (min(pair), max(pair)) if pair else grid.first_pair(size, devices)
+        return (min(pair), max(pair)) if pair else grid.first_pair(size - shed, devices)
 
     def _put(self, demand: int, pair: Pair) -> int:
         self.pairs[demand] = pair
         for device in pair:
             self._on[device].add(demand)
-        return self._shift(pair, self._sizes[demand])
+        return self._shift(pair, self._sizes[demand], self._sheds[demand])
 
     def _lift(self, demand: int) -> int:
         pair = self.pairs.pop(demand)
         for device in pair:
             self._on[device].remove(demand)
-        return self._shift(pair, -self._sizes[demand])
+        return self._shift(pair, -self._sizes[demand], -self._sheds[demand])
 
-    def _shift(self, pair: Pair, size: int) -> int:
+    def _shift(self, pair: Pair, size: int, shed: int) -> int:
         """Returns the rise in the sum of squares of spare capacity."""
         before = sum(self._grid.spare(device) ** 2 for device in pair)
-        self._grid.shift(pair, size)
+        self._grid.shift(pair, size, shed)
         return sum(self._grid.spare(device) ** 2 for device in pair) - before

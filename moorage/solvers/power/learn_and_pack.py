@@ -42,10 +42,10 @@ class LearnAndPack(PairPolicy):
         self._slots: SortedList[Slot] = SortedList()
         self._slots_on = np.zeros(len(self.grid), dtype=int)
 
-    def pair_for(self, size: int) -> Pair | None:
+    def pair_for(self, size: int, shed: int) -> Pair | None:
         # Online monotone matching. Only a drain, a pin or a fallback can spoil a slot.
         for _, a, b in self._slots.irange((size, 0, 0)):
-            if self.grid.fits((a, b), size):
+            if self.grid.fits((a, b), size, shed):
                 return a, b
         unused = self._unused()
         # No round starts once only the slack is left: the fallback makes better use of it.

@@ -7,7 +7,7 @@ from moorage.solvers.offline import Plan, Request
 from moorage.solvers.power.layout import Layout
 from moorage.solvers.power.minimiser import minimise_devices
 from moorage.state.fixed import to_fixed
-from moorage.state.power import PowerLedger
+from moorage.state.power import PowerLedger, sizes_of
 from moorage.state.power.tally import DEVICE, claim
 
 _BISECTIONS = 8
@@ -31,7 +31,8 @@ def plan_fewest_devices(
             else:
                 fails = count
         placements = _pack(ledger, demands, fits, _MAX_MOVES)
-    claimed = sum(claim(to_fixed(d.power), ledger.limits) for d in demands[: len(placements)])
+    planned = map(sizes_of, demands[: len(placements)])
+    claimed = sum(claim(size - shed, ledger.limits) for size, shed in planned)
     used = {name for placement in placements.values() for name in placement["devices"]}
     return Plan(placements, {"devices_used": len(used), "devices_bound": -(-claimed // DEVICE)})
 
@@ -40,10 +41,12 @@ def _within_bound(ledger: PowerLedger, demands: Sequence[Demand]) -> list[Demand
     """The demands that might all fit, less those that even an empty pool would refuse."""
     kept, claimed = [], 0
     for demand in demands:
-        size = to_fixed(demand.power)
-        if size > ledger.limits.largest or (demand.pin and ledger.check(demand, demand.pin)):
+        size, shed = sizes_of(demand)
+        if not ledger.limits.admits(size, shed) or (
+            demand.pin and ledger.check(demand, demand.pin)
+        ):
             continue
-        claimed += claim(size, ledger.limits)
+        claimed += claim(size - shed, ledger.limits)
         if claimed > len(ledger.grid) * DEVICE:
             break
         kept.append(demand)
@@ -59,7 +62,7 @@ def _pack(ledger: PowerLedger, demands: Sequence[Demand], count: int, max_moves:
         def seat(index: int) -> bool:
             demand = demands[index]
             if demand.pin is None:
-                return layout.squeeze_in(index, sizes[index])
+                return layout.squeeze_in(index, *sizes_of(demand))
             if ledger.check(demand, demand.pin):
                 return False
             ledger.place(demand, demand.pin)
@@ -69,10 +72,12 @@ def _pack(ledger: PowerLedger, demands: Sequence[Demand], count: int, max_moves:
             return {}
         # The packing takes the devices without pins, and its overflow goes wherever it fits.
         unused = ledger.grid.idle().tolist()
-        packing = minimise_devices([sizes[index] for index in loose], ledger.limits)
-        for index, (a, b) in zip(loose, packing.pairs, strict=True):
+        # It knows nothing of throttling, so what fits only when throttled is overflow too.
+        packed = [index for index in loose if sizes[index] <= ledger.limits.largest]
+        packing = minimise_devices([sizes[index] for index in packed], ledger.limits)
+        for index, (a, b) in zip(packed, packing.pairs, strict=True):
             if b < len(unused):
-                layout.add(index, sizes[index], (unused[a], unused[b]))
+                layout.add(index, *sizes_of(demands[index]), (unused[a], unused[b]))
         overflow = [index for index in loose if index not in layout.pairs]
         if not all(map(seat, sorted(overflow, key=lambda index: -sizes[index]))):
             return {}

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.parts import Device, Group, HallRow, PowerLimit
+from moorage.state.hall.parts import Device, Group, HallRow, PowerLimit, RackPower
 from moorage.state.hall.rejections import Opening
 from moorage.state.hall.split import find_split
 
@@ -58,7 +58,7 @@ def _most_power(
     best, too_much = None, max(limit.slack for limit in limits) + 1
     power = to_beat + 1
     while to_beat < power < too_much:
-        split = find_split(count, power, free, limits)
+        split = find_split(count, RackPower(power, power), free, limits)
         if split is None:
             too_much, power = power, to_beat + 1
         else:
@@ -68,36 +68,47 @@ def _most_power(
     return best
 
 
-def _reach(opening: Opening) -> Iterator[tuple[Group, int]]:
+def _reach(opening: Opening, throttled: bool) -> Iterator[tuple[Group, int]]:
     """Each group with open tiles, and the most power that it could draw by itself."""
     reach: dict[int, int] = {}
     for limit in opening.row.power_limits():
-        for position, halves in limit.halves.items():
+        for position, halves in () if throttled and limit.failed else limit.halves.items():
             reach[position] = min(reach.get(position, limit.slack), limit.slack // halves)
     for position, group in enumerate(opening.row.groups):
         if opening.free[position]:
             yield group, reach[position]
 
 
-def reachable_power(layout: Layout, openings: Sequence[Opening], power: int, cooling: int) -> int:
-    """At most what racks of at least this power and cooling could still draw, doubled."""
+def reachable_power(
+    layout: Layout, openings: Sequence[Opening], power: int, cooling: int, *, throttled: bool
+) -> int:
+    """At most what racks of at least this power and cooling could still draw, doubled.
+
+    Racks that may be `throttled` are taken to need no failover capacity.
+    """
     below: Counter[Device] = Counter()
-    partners: defaultdict[Device, set[str]] = defaultdict(set)
+    partners: defaultdict[Device, set[str | None]] = defaultdict(set)
     for opening in openings:
-        for group, reach in _reach(opening):
+        for group, reach in _reach(opening, throttled):
             if reach >= power and opening.row.zone.slack >= cooling:
-                below.update(dict.fromkeys(group.feeds, reach))
+                below.update(dict.fromkeys(group.feeds, 2 * reach // len(group.feeds)))
                 for device, partner in group.supplies():
                     partners[device].add(partner)
     total = 0
     for device in reversed(layout.devices.values()):
-        if backed := partners.get(device):
-            # Adding x, with x_t of it shared with t, needs x + x_t <= slack(t); sum that over t.
-            after_failure = sum(map(device.slack, backed)) // (len(backed) + 1)
-            slacks = device.slack(None), device.slack(device.worst_failure()), after_failure
-            reach = max(min(below[device], *slacks), 0)
+        if device in partners:
+            failover = () if throttled else _failover_slacks(device, partners[device])
+            reach = max(min(below[device], device.slack(None), *failover), 0)
             if device.parent:
                 below[device.parent] += reach
             else:
                 total += reach
     return total
+
+
+def _failover_slacks(device: Device, partners: set[str | None]) -> Iterator[int]:
+    yield device.slack(device.worst_failure())
+    if backed := partners - {None}:
+        # Adding x, with x_t of it shared with t, needs x + x_t <= slack(t); sum that over t.
+        # The x_t add up to x, unless some racks have one feed.
+        yield sum(map(device.slack, backed)) // (len(backed) + (None not in partners))

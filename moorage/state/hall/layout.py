@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from moorage.events.hall import HallExtension, PowerDevice, Row, TileGroup
 from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.state.fixed import to_fixed
+from moorage.state.hall.access import Budgets, RequestGroups
 from moorage.state.hall.blueprint import Blueprint
 from moorage.state.hall.parts import Device, Group, HallRow, Zone
 from moorage.state.names import check_new_names
@@ -24,13 +25,24 @@ class Layout:
     groups: dict[str, Group] = field(default_factory=dict)
     rooms: dict[str, list[HallRow]] = field(default_factory=dict)
     wiring: int = 0
+    request_groups: RequestGroups = field(default_factory=RequestGroups)
+    budgets: Budgets = field(default_factory=lambda: Budgets({}))
 
     @classmethod
     def of(cls, blueprint: Blueprint) -> "Layout":
         """Raises `InvalidEvent`."""
-        layout = cls()
+        layout = cls(budgets=Budgets(blueprint.budgets or {}))
         layout.add(layout.addition(blueprint))
+        for owner, rooms in layout.budgets.limits.items():
+            for room in rooms:
+                layout.require_room(room, f"budgets.{owner}.{room}")
         return layout
+
+    def require_room(self, room: str, field: str) -> None:
+        """Raises `InvalidEvent`."""
+        if room not in self.rooms:
+            message = f"{field}: the pool has no room called {room!r}{suggestion(room, self.rooms)}"
+            raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field=field)
 
     def targets_of(self, row: HallRow, group: Group) -> Iterator[str]:
         """The names by which a group can be drained or removed.
@@ -78,7 +90,8 @@ class Layout:
             for group in row.groups:
                 self.groups[group.id] = group
                 for device, partner in group.supplies():
-                    device.takeover.setdefault(partner, 0)
+                    if partner is not None:
+                        device.takeover.setdefault(partner, 0)
 
 
 def _impossible(list_name: str, part: str, cause: str) -> InvalidEvent:
@@ -124,7 +137,7 @@ def _build_row(row: Row, devices: Mapping[str, Device], zones: Mapping[str, Zone
         message = f"rows: {row.id!r} has over {MAX_GROUPS_IN_A_ROW} groups; join those fed alike"
         raise InvalidEvent(Invalid.TOO_LARGE, message, field="rows", at=row.id)
     groups = [_build_group(group, devices) for group in row.groups]
-    return HallRow(row.id, row.room, zones[row.cooling], groups)
+    return HallRow(row.id, row.room, zones[row.cooling], groups, frozenset(row.owners or ()))
 
 
 def _build_group(group: TileGroup, devices: Mapping[str, Device]) -> Group:
@@ -132,11 +145,11 @@ def _build_group(group: TileGroup, devices: Mapping[str, Device]) -> Group:
         if feed not in devices:
             cause = f"group {group.id!r} has an unknown feed {feed!r}{suggestion(feed, devices)}"
             raise _impossible("rows", group.id, cause)
-    first, second = (devices[feed] for feed in group.feeds)
-    if first.top == second.top:
+    first, *others = (devices[feed] for feed in group.feeds)
+    if any(other.top == first.top for other in others):
         cause = f"both feeds of group {group.id!r} are under {first.top!r}, so it has no backup"
         raise _impossible("rows", group.id, cause)
-    return Group(group.id, group.tiles, (first, second))
+    return Group(group.id, group.tiles, (first, *others))
 
 
 def _wiring(row: HallRow) -> int:

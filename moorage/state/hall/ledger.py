@@ -3,15 +3,16 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import gt
 from typing import Any
 
 from moorage.events.hall import HallExtension, HallPool, HallUpdate, Racks, RowSplit
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, Rejected, reason, suggestion
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.hall import rejections, view
+from moorage.state.hall import access, rejections, view
 from moorage.state.hall.blueprint import Blueprint
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.parts import Device, Group, HallRow
+from moorage.state.hall.parts import Device, Group, HallRow, RackPower, halves_carried
 from moorage.state.hall.rejections import Opening
 from moorage.state.hall.split import find_split
 from moorage.state.ledger import Allocation, Ledger, Report, Undo
@@ -114,7 +115,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
     def grows(self, before: Racks, after: Racks) -> bool:
         return (
             after.count > before.count
-            or after.power > before.power
+            or any(map(gt, RackPower.of(after), RackPower.of(before)))
             or after.cooling > before.cooling
         )
 
@@ -132,7 +133,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
             return rejections.nearest_miss(resized, [Opening(row, usable)])
         if resized.count == count:
             return before.placement
-        return found or row_split(row, find_split(resized.count, 0, held, ()) or ())
+        return found or row_split(row, find_split(resized.count, RackPower(0, 0), held, ()) or ())
 
     def _add_racks(
         self, kept: Racks, more: int, row: HallRow, held: list[int]
@@ -141,7 +142,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
             return refusal
         with self.trial():
             self.place(kept, row_split(row, held))
-            found = self._search(replace(kept, count=more), [row])
+            found = self._search(replace(kept, count=more, group=None, same=None), [row])
         if isinstance(found, Reason):
             cause = found.message.removeprefix("no row fits; the nearest miss: ")
             return replace(found, message=f"its row cannot take {more} more: {cause}")
@@ -161,15 +162,20 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
     def usage(self, arrival: Racks) -> Mapping[str, int]:
         return {"power": arrival.count * to_fixed(arrival.power)}
 
+    def budget_use(self) -> Iterable[tuple[str, str, float, float]]:
+        return self.layout.budgets.use()
+
     def has_target(self, name: str) -> bool:
         return self.layout.has_target(name)
 
     def validate(self, arrival: Racks) -> None:
         for room in arrival.rooms or ():
-            if room not in self.layout.rooms:
-                hint = suggestion(room, self.layout.rooms)
-                message = f"rooms: the pool has no room called {room!r}{hint}"
-                raise InvalidEvent(Invalid.UNKNOWN_TARGET, message, field="rooms")
+            self.layout.require_room(room, "rooms")
+        if arrival.same and arrival.group is None:
+            message = (
+                "group: same is a rule for the requests of a group, so the racks must name one"
+            )
+            raise InvalidEvent(Invalid.MISSING_FIELD, message, field="group")
 
     def validate_resize(self, before: Racks, after: Racks) -> None:
         """Its rooms do not change."""
@@ -180,6 +186,14 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
             message = f"items: in a hall of this size, send at most {most} without a pin at a time"
             raise InvalidEvent(Invalid.TOO_LARGE, message, field="items")
 
+    def foresee(self, arrivals: Sequence[Racks]) -> None:
+        """Their groups' rules bind from the start, so their places hold in whatever order."""
+        groups = self.layout.request_groups
+        for arrival in arrivals:
+            if arrival.same:
+                groups.shift(arrival, None, 1)
+                self.on_undo(partial(groups.shift, arrival, None, -1))
+
     def drained_part(self, row: HallRow, group: Group) -> str | None:
         """What keeps new racks out of the group, if anything does."""
         if not self.drained:
@@ -189,41 +203,75 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
     def open_tiles(self, row: HallRow) -> list[int]:
         return [0 if self.drained_part(row, group) else group.free for group in row.groups]
 
-    def rows_in(self, rooms: Sequence[str] | None) -> Iterator[HallRow]:
-        allowed = set(rooms or self.layout.rooms)
-        return (row for row in self.layout.rows.values() if row.room in allowed)
+    def usable_tiles(self, arrival: Racks, row: HallRow) -> list[int]:
+        """The open tiles on which these racks may stand."""
+        if not self.may_use(arrival, row):
+            return [0] * len(row.groups)
+        return access.with_enough_feeds(row, arrival, self.open_tiles(row))
+
+    def may_use(self, arrival: Racks, row: HallRow) -> bool:
+        groups = self.layout.request_groups
+        return not (access.is_reserved(row, arrival) or groups.refusal(arrival, row))
+
+    def rows_for(self, arrival: Racks) -> Iterable[HallRow]:
+        """The rows of its rooms, as declared, but those that pass its owner's budget last."""
+        allowed, budgets = set(arrival.rooms or self.layout.rooms), self.layout.budgets
+        rows = (row for row in self.layout.rows.values() if row.room in allowed)
+        if arrival.owner not in budgets.limits:
+            return rows
+        overruns = {room: budgets.overrun(arrival, room) for room in allowed}
+        return sorted(rows, key=lambda row: overruns[row.room])
 
     def fit(self, arrival: Racks, row: HallRow, free: Sequence[int]) -> RowSplit | None:
         """A placement on these tiles of the row, if cooling and power allow one."""
         if sum(free) < arrival.count or arrival.count * to_fixed(arrival.cooling) > row.zone.slack:
             return None
-        split = find_split(arrival.count, to_fixed(arrival.power), free, row.power_limits())
+        split = find_split(arrival.count, RackPower.of(arrival), free, row.power_limits())
         return None if split is None else row_split(row, split)
 
     def first_fit(self, arrival: Racks) -> RowSplit | None:
-        fits = (self.fit(arrival, row, self.open_tiles(row)) for row in self.rows_in(arrival.rooms))
+        rows = self.rows_for(arrival)
+        fits = (self.fit(arrival, row, self.usable_tiles(arrival, row)) for row in rows)
         return next(filter(None, fits), None)
 
     def find(self, arrival: Racks) -> RowSplit | Reason:
-        return self._search(arrival, self.rows_in(arrival.rooms))
+        return self._search(arrival, self.rows_for(arrival))
 
     def _search(self, arrival: Racks, rows: Iterable[HallRow]) -> RowSplit | Reason:
         openings = []
         for row in rows:
-            if placement := self.fit(arrival, row, free := self.open_tiles(row)):
+            if placement := self.fit(arrival, row, free := self.usable_tiles(arrival, row)):
                 return placement
             if not all(self._is_set_aside(row, group) for group in row.groups):
                 openings.append(Opening(row, free))
-        for row, _ in openings if self.drained else ():
-            free = [0 if self._is_set_aside(row, group) else group.free for group in row.groups]
-            placement = self.fit(arrival, row, free)
-            if placement and (refusal := self.check(arrival, placement)):
-                message = f"the racks would fit in row {row.id!r}, but {refusal.message}"
-                return reason(Rejected.DRAINED, message, **refusal.details)
         if not openings:
             other = "other " if self.set_aside else ""
             return reason(Rejected.SPACE, f"the pool has no {other}row that the racks may use")
-        return rejections.nearest_miss(arrival, openings)
+        for row, free in self._closed_tiles(arrival, openings):
+            placement = self.fit(arrival, row, free)
+            if placement and (refusal := self.check(arrival, placement)):
+                message = f"the racks would fit in row {row.id!r}, but {refusal.message}"
+                return replace(refusal, message=message)
+        allowed = [opening for opening in openings if self.may_use(arrival, opening.row)]
+        anywhere = [Opening(row, self.open_tiles(row)) for row, _ in openings]
+        return rejections.nearest_miss(arrival, allowed or anywhere)
+
+    def _closed_tiles(self, arrival: Racks, openings: Sequence[Opening]) -> Iterator[Opening]:
+        """Free tiles that are closed to the racks, in the order in which causes are blamed.
+
+        That is their group's rule alone, then a drain, then a reservation or a single feed.
+        """
+        with_enough_feeds = access.with_enough_feeds
+        for row, _ in openings if arrival.group else ():
+            if not access.is_reserved(row, arrival) and not self.may_use(arrival, row):
+                yield Opening(row, with_enough_feeds(row, arrival, self.open_tiles(row)))
+        for row, _ in openings if self.drained else ():
+            if self.may_use(arrival, row):
+                free = [0 if self._is_set_aside(row, group) else group.free for group in row.groups]
+                yield Opening(row, with_enough_feeds(row, arrival, free))
+        for row, _ in openings:
+            if row.owners or not row.is_redundant:
+                yield Opening(row, self.open_tiles(row))
 
     def _is_set_aside(self, row: HallRow, group: Group) -> bool:
         return bool(self.set_aside and self.set_aside & set(self.layout.targets_of(row, group)))
@@ -236,13 +284,18 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
         for group, racks in zip(row.groups, split, strict=True):
             if racks and (part := self.drained_part(row, group)):
                 return reason(Rejected.DRAINED, f"{part!r} is drained", at=part, row=row.id)
-        return self._shortage(arrival, row, split)
+        return (
+            access.reservation(row, arrival)
+            or access.lack_of_feeds(row, arrival, split)
+            or self._shortage(arrival, row, split)
+            or self.layout.request_groups.refusal(arrival, row)
+        )
 
     def _shortage(self, arrival: Racks, row: HallRow, split: Sequence[int]) -> Reason | None:
         for group, racks in zip(row.groups, split, strict=True):
             if racks > group.free:
                 return rejections.lack_of_space(group.id, row, racks, group.free)
-        power = to_fixed(arrival.power)
+        power = RackPower.of(arrival)
         return rejections.lack_of_cooling(row, arrival) or rejections.lack_of_power(
             row, split, power
         )
@@ -260,18 +313,23 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
         return None
 
     def _shift(self, allocation: Allocation[Racks, RowSplit], sign: int) -> None:
-        arrival, power = allocation.arrival, sign * to_fixed(allocation.arrival.power)
-        zone = self.layout.rows[allocation.placement["row"]].zone
-        zone.load += sign * arrival.count * to_fixed(arrival.cooling)
+        arrival, row = allocation.arrival, self.layout.rows[allocation.placement["row"]]
+        power, throttled = (sign * amount for amount in RackPower.of(arrival))
+        row.zone.load += sign * arrival.count * to_fixed(arrival.cooling)
         self.placed += arrival.count * power
+        self.layout.budgets.shift(arrival.owner, row.room, arrival.count * power)
+        self.layout.request_groups.shift(arrival, row, sign)
         for name, racks in allocation.placement["groups"].items():
             if not racks:  # a pin may list a group that it does not use, and that is since gone
                 continue
             group = self.layout.groups[name]
             group.used += sign * racks
             for device, partner in group.supplies():
-                device.load += racks * power
-                device.takeover[partner] += racks * power
+                halves = racks * halves_carried(partner, None)
+                device.load += halves * power
+                device.throttled_load += halves * throttled
+                if partner is not None:
+                    device.takeover[partner] += racks * throttled
 
     def note_rejection(self, arrival: Racks) -> None:
         if self._placed_at_first_rejection is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from moorage.events.hall import Racks
 from moorage.events.reasons import Reason, Rejected, reason
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.hall.parts import HallRow, PowerLimit, from_doubled
+from moorage.state.hall.parts import HallRow, PowerLimit, RackPower, from_doubled
 from moorage.state.hall.split import find_split
 
 
@@ -31,7 +31,7 @@ def lack_of_cooling(row: HallRow, request: Racks) -> Reason | None:
     return reason(Rejected.COOLING, message, at=row.zone.id, row=row.id, shortfall=shortfall)
 
 
-def lack_of_power(row: HallRow, split: Sequence[int], power: int) -> Reason | None:
+def lack_of_power(row: HallRow, split: Sequence[int], power: RackPower) -> Reason | None:
     """The worst overload in normal running, or else the worst after a failure."""
     overloads = [(limit.excess(split, power), limit) for limit in row.power_limits()]
     broken = [(excess, limit) for excess, limit in overloads if excess > 0]
@@ -49,7 +49,7 @@ def lack_of_power(row: HallRow, split: Sequence[int], power: int) -> Reason | No
 
 def nearest_miss(request: Racks, openings: Sequence[Opening]) -> Reason:
     """Rows drop out for space, cooling, normal power, then failover; the last to go is nearest."""
-    count, power, heat = request.count, to_fixed(request.power), to_fixed(request.cooling)
+    count, power, heat = request.count, RackPower.of(request), to_fixed(request.cooling)
     spacious = [opening for opening in openings if sum(opening.free) >= count]
     cooled = [opening for opening in spacious if opening.row.zone.slack >= count * heat]
     powered = [
@@ -83,11 +83,11 @@ def _normal(row: HallRow) -> list[PowerLimit]:
 
 
 def _least_overload(
-    count: int, power: int, openings: Sequence[Opening], with_failures: bool
+    count: int, power: RackPower, openings: Sequence[Opening], with_failures: bool
 ) -> Reason | None:
     """Finds, by bisection, the least capacity whose addition would let the racks in."""
     deficit = max(0, *(-limit.slack for row, _ in openings for limit in row.power_limits()))
-    enough, why = 2 * count * power + deficit + 1, None
+    enough, why = 2 * count * power.normal + deficit + 1, None
     for row, free in openings:
         limits = list(row.power_limits()) if with_failures else _normal(row)
         too_little, relief = 0, enough - 1

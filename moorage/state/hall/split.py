@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from math import prod
 
-from moorage.state.hall.parts import PowerLimit
+from moorage.state.hall.parts import PowerLimit, RackPower
 
 Split = list[int]  # racks, by the position of their group in the row
 _Bound = tuple[Mapping[int, int], int]  # halves by group, and how many halves there is room for
@@ -18,14 +18,15 @@ _SEARCH_WORK = 5.0  # CP-SAT's deterministic time; real rows take a thousandth o
 
 
 def find_split(
-    count: int, power: int, free: Sequence[int], limits: Iterable[PowerLimit]
+    count: int, power: RackPower, free: Sequence[int], limits: Iterable[PowerLimit]
 ) -> Split | None:
     """A split that keeps every limit, if there is one."""
     most = [min(tiles, count) for tiles in free]
     bounds: list[_Bound] = []
     for limit in limits:
+        each = power.during(limit.failed)
         # What is overloaded takes nothing, not even a rack that draws no power.
-        room = 0 if limit.slack < 0 else limit.slack // power if power else 2 * count
+        room = 0 if limit.slack < 0 else limit.slack // each if each else 2 * count
         if room < 2 * count:
             bounds.append((limit.halves, room))
             for group, halves in limit.halves.items():

@@ -28,6 +28,12 @@ def _limits(capacity: float, failover_capacity: float) -> Limits:
     return Limits(2 * to_fixed(capacity), 2 * to_fixed(failover_capacity))
 
 
+def sizes_of(demand: Demand) -> tuple[int, int]:
+    """Its size, and how much of that it sheds while any device is down."""
+    size = to_fixed(demand.power)
+    return size, 0 if demand.failover_power is None else size - to_fixed(demand.failover_power)
+
+
 class PowerLedger(Ledger[Demand, DevicePair, PowerExtension, PowerUpdate]):
     def __init__(self, pool: PowerPool) -> None:
         super().__init__()
@@ -61,6 +67,10 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension, PowerUpdate]):
     def usage(self, arrival: Demand) -> Mapping[str, int]:
         return {"power": to_fixed(arrival.power)}
 
+    def grows(self, before: Demand, after: Demand) -> bool:
+        (old, old_shed), (new, new_shed) = sizes_of(before), sizes_of(after)
+        return new > old or new - new_shed > old - old_shed
+
     def has_target(self, name: str) -> bool:
         return name in self.numbers
 
@@ -73,17 +83,17 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension, PowerUpdate]):
         if a == b:
             message = f"pin: a demand needs two different devices, not {a!r} twice"
             return reason(Invalid.BAD_PLACEMENT, message, field="pin")
-        pair, size = self.pair(placement), to_fixed(arrival.power)
-        if self.grid.fits(pair, size):
+        pair, (size, shed) = self.pair(placement), sizes_of(arrival)
+        if self.grid.fits(pair, size, shed):
             return None
-        return rejections.why_not_pair(self.grid, self.names, pair, size)
+        return rejections.why_not_pair(self.grid, self.names, pair, size, shed)
 
     def find(self, arrival: Demand) -> DevicePair | Reason:
-        size = to_fixed(arrival.power)
-        if pair := self.grid.tightest_pair(size):
+        size, shed = sizes_of(arrival)
+        if pair := self.grid.tightest_pair(size, shed):
             return self.placement(pair)
         set_aside = frozenset(self.numbers[name] for name in self.set_aside)
-        return rejections.why_nowhere(self.grid, self.names, size, set_aside)
+        return rejections.why_nowhere(self.grid, self.names, size, shed, set_aside)
 
     def overloaded(self) -> Collection[str]:
         return {self.names[device] for device in self.grid.overloaded()}
@@ -159,16 +169,16 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension, PowerUpdate]):
         placement: DevicePair,
         listener: Listener[Demand, DevicePair] | None = None,
     ) -> Allocation[Demand, DevicePair]:
-        self._tally.offer(to_fixed(arrival.power), self.limits, len(self.grid), placed=True)
+        self._tally.offer(*sizes_of(arrival), self.grid, placed=True)
         return super().place(arrival, placement, listener)
 
     def note_rejection(self, arrival: Demand) -> None:
-        self._tally.offer(to_fixed(arrival.power), self.limits, len(self.grid), placed=False)
+        self._tally.offer(*sizes_of(arrival), self.grid, placed=False)
 
     def _shift(self, allocation: Allocation[Demand, DevicePair], sign: int) -> None:
-        size = to_fixed(allocation.arrival.power)
-        self.grid.shift(self.pair(allocation.placement), sign * size)
-        self._tally.shift(size, self.limits, sign)
+        size, shed = sizes_of(allocation.arrival)
+        self.grid.shift(self.pair(allocation.placement), sign * size, sign * shed)
+        self._tally.shift(size - shed, self.limits, sign)
 
     def dump_state(self) -> dict[str, Any]:
         return asdict(self._tally)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from moorage.state.power.grid import Limits
+from moorage.state.power.grid import Grid, Limits
 
 DEVICE = 2**60  # one device, in the units of `claimed`
 
@@ -12,6 +12,7 @@ class Tally:
     """A device that carries a size s carries at most `ceiling(s)` in all. So a demand claims at
     least s / ceiling(s) of each of two devices, and every policy has rejected something by the
     time that the claims of the demands offered and not released exceed the devices.
+    Claims are on throttled sizes, so the normal capacity is a second limit.
     """
 
     placed: int = 0  # until the first rejection
@@ -20,17 +21,19 @@ class Tally:
     rejected: bool = False
     exhausted: bool = False
 
-    def offer(self, size: int, limits: Limits, devices: int, *, placed: bool) -> None:
+    def offer(self, size: int, shed: int, grid: Grid, *, placed: bool) -> None:
         """What is placed makes its claim through `shift`, as it takes its room."""
+        limits, devices = grid.limits, len(grid)
         self.rejected |= not placed
         if not self.rejected:
             self.placed += size
-        self.exhausted |= size > limits.largest
-        self.exhausted |= self.claimed + claim(size, limits) > devices * DEVICE
+        self.exhausted |= not limits.admits(size, shed)
+        self.exhausted |= grid.total_load + 2 * size > devices * limits.normal
+        self.exhausted |= self.claimed + claim(size - shed, limits) > devices * DEVICE
         if not self.exhausted:
             self.offered += size
         if not placed:
-            self.shift(size, limits, 1)
+            self.shift(size - shed, limits, 1)
 
     def shift(self, size: int, limits: Limits, sign: int) -> None:
         if not self.exhausted:

@@ -1,7 +1,7 @@
 """A pool's state, as an operator sees it."""
 
+from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any
 
 from moorage.state.fixed import from_fixed
@@ -14,10 +14,13 @@ MAX_PAIRS_SHOWN = 4_000
 def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
     stranded, largest = _stranded(grid), grid.largest_size()
     shown = range(min(len(grid), MAX_DEVICES_SHOWN))
-    loaded = ((a, b) for a in shown for b in sorted(grid.shared[a]) if a < b < len(shown))
+    powers = Counter(grid.shed_by_pair)
+    for a, shared in enumerate(grid.shared):
+        powers.update({(a, b): throttled for b, throttled in shared.items() if a < b})
+    loaded = sorted((a, b) for a, b in powers if b < len(shown))
     pairs = [
-        {"devices": [names[a], names[b]], "power": from_fixed(grid.shared[a][b])}
-        for a, b in islice(loaded, MAX_PAIRS_SHOWN)
+        {"devices": [names[a], names[b]], "power": from_fixed(powers[a, b])}
+        for a, b in loaded[:MAX_PAIRS_SHOWN]
     ]
     return {
         "capacity": in_user_units(grid.limits.normal),
@@ -29,7 +32,7 @@ def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
         "pairs": pairs,
         "left_out": {
             "devices": len(grid) - len(shown),
-            "pairs": sum(map(len, grid.shared)) // 2 - len(pairs),
+            "pairs": len(powers) - len(pairs),
         },
     }
 
@@ -39,7 +42,7 @@ def _device(grid: Grid, names: Sequence[str], device: int, stranded: int) -> dic
     return {
         "id": names[device],
         "load": in_user_units(grid.load[device]),
-        "worst_load": in_user_units(grid.load[device] + grid.peak[device]),
+        "worst_load": in_user_units(grid.throttled_load(device) + grid.peak[device]),
         "worst_failure": None if failure is None else names[failure],
         "stranded_power": in_user_units(stranded),
     }

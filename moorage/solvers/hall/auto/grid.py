@@ -34,6 +34,7 @@ class Limit(NamedTuple):
     sort: Sort
     capacity: float
     slack: Callable[[], float]
+    in_failover: bool = False  # so it counts throttled power
 
 
 _PADDING = Limit(Sort.TILES, 1, lambda: 1)
@@ -58,13 +59,16 @@ class Grid:
         self.halves: Ints = np.zeros((len(rows), groups, width), np.int64)
         self.tiles: Ints = np.zeros((len(rows), groups), np.int64)
         self.pair: Ints = np.zeros((len(rows), groups), np.int64)
+        self.is_redundant: Ints = np.zeros((len(rows), groups), np.int64)
         for r, (row, taken) in enumerate(zip(rows, met, strict=True)):
             self.limit[r, : len(taken)] = list(taken)
             for g, group in enumerate(row.groups):
                 self.halves[r, g, : len(taken)] = [halves[g] for halves in taken.values()]
                 self.tiles[r, g], self.pair[r, g] = group.tiles, self._numbers[group.pair]
+                self.is_redundant[r, g] = group.is_redundant
         self.row_limit: Ints = self.limit[:, 0]
         self.sort: Ints = np.array([limit.sort for limit in self._limits])
+        self.in_failover = np.array([limit.in_failover for limit in self._limits])
         self.capacity: Floats = np.array([limit.capacity for limit in self._limits], float)
         # What a request that fills the row takes of each of its limits, in racks.
         self.full_row: Floats = (self.halves * self.tiles[:, :, None]).sum(axis=1) / 2
@@ -95,11 +99,24 @@ class Grid:
         for device, failed, halves in group.draws():
             sort = Sort.BRANCH if device.parent else Sort.UPS_FAILOVER if failed else Sort.UPS
             capacity = device.failover_capacity if failed else device.capacity
-            limit = Limit(sort, capacity / 2, partial(_power_left, device, failed))
+            limit = Limit(
+                sort, capacity / 2, partial(_power_left, device, failed), failed is not None
+            )
             yield (device, failed), limit, halves
         first, second = (self._layout.devices[top] for top in group.pair)
+        if not group.is_redundant:  # its share is all that its one UPS has
+            yield (
+                group.pair,
+                Limit(Sort.PAIR, first.capacity / 2, partial(_power_left, first, None)),
+                2,
+            )
+            return
         share = min(_fair_share(first), _fair_share(second))
-        yield group.pair, Limit(Sort.PAIR, share, lambda: share - first.takeover[second.id]), 2
+        yield (
+            group.pair,
+            Limit(Sort.PAIR, share, lambda: share - first.takeover[second.id], True),
+            2,
+        )
 
 
 def _power_left(device: Device, failed: str | None) -> float:

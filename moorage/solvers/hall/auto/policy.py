@@ -4,6 +4,7 @@ It has no proven guarantee.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
@@ -47,7 +48,16 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
             self._whole_hall, self._is_vast = None, False
 
     def choose(self, arrival: Racks, now_s: float) -> RowSplit | None:
-        return self._search([arrival])[0]
+        (placement,) = self._search([arrival])
+        if placement is None or not self._overrun(arrival, placement):
+            return placement
+        # The search tries only some of a wide row's splits, and may have missed one within budget.
+        first = self.ledger.first_fit(arrival) or placement
+        return min(placement, first, key=partial(self._overrun, arrival))
+
+    def _overrun(self, arrival: Racks, placement: RowSplit) -> int:
+        layout = self.ledger.layout
+        return layout.budgets.overrun(arrival, layout.rows[placement["row"]].room)
 
     def plan(self, arrivals: Sequence[Racks], now_s: float) -> list[RowSplit | None]:
         if len(arrivals) > _MAX_PLANNED:
@@ -86,8 +96,8 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
     def _window(self, request: Racks) -> list[HallRow]:
         """In a hall too large to weigh whole, the first rows that could take the request."""
         ledger, window, widest = self.ledger, list[HallRow](), 0
-        for row in ledger.rows_in(request.rooms):
-            if ledger.fit(request, row, ledger.open_tiles(row)):
+        for row in ledger.rows_for(request):
+            if ledger.fit(request, row, ledger.usable_tiles(request, row)):
                 widest = max(widest, cells(row))
                 if len(window) == _WINDOW_ROWS or widest * (len(window) + 1) > _MAX_CELLS:
                     break

@@ -67,6 +67,7 @@ class Prices:
         self._for_each, self._for_any = map(
             self._by_sort, (_FOR_EACH_EMPTY_ROW, _FOR_ANY_EMPTY_ROW)
         )
+        self._any_ups = np.argmax(grid.sort == Sort.UPS)
         self._is_pair = grid.sort == Sort.PAIR
 
     def _by_sort(self, weights: dict[Sort, float]) -> Floats:
@@ -99,9 +100,11 @@ class Prices:
         racks = min(np.minimum(tiles, self._left(Sort.UPS)).sum(), self._left(Sort.COOLING).sum())
         return float(racks / self.mean_count)
 
-    def rack(self, power: float, cooling: float) -> Floats:
+    def rack(self, power: float, cooling: float, failover_power: float) -> Floats:
         """What one such rack weighs on each limit."""
-        return np.array([1.0, cooling / self._mean_heat, power / self.mean_power])[self._resource]
+        weights = np.array([1.0, cooling / self._mean_heat, power / self.mean_power])
+        throttled = failover_power / self.mean_power
+        return np.where(self._grid.in_failover, throttled, weights[self._resource])
 
     def room(self, rack: Floats) -> Floats:
         """How many such racks each limit has room for now."""
@@ -119,7 +122,7 @@ class Prices:
         scarcity = np.clip(states.slack[grid.pair] / claimed, 0, _MAX_SCARCITY)
         of_row = self._run_weight[:, None] * run_lost
         of_row += _LAST_EMPTY_ROWS * is_empty * (scarcity * grid.tiles[:, :, None]).sum(axis=1)
-        power = moves.count * rack[grid.pair[0, 0]]
+        power = moves.count * rack[self._any_ups]
         of_row += _NEXT_BLOCK * power * self._rank[:, None]
         in_used_row, in_empty_row = self._draw_costs(states, moves, rack)
         of_draws = np.where(

@@ -13,7 +13,7 @@ from moorage.solvers.power.base import PairPolicy
 from moorage.solvers.power.layout import Layout
 from moorage.state.fixed import to_fixed
 from moorage.state.ledger import Allocation
-from moorage.state.power import Pair, PowerLedger
+from moorage.state.power import Pair, PowerLedger, sizes_of
 
 _SAMPLE_SIZES = 1024
 _MAX_PENDING_SIZES = 256
@@ -32,15 +32,20 @@ class Auto(PairPolicy):
             [to_fixed(allocation.arrival.power) for allocation in ledger.allocations()]
         )
 
-    def pair_for(self, size: int) -> Pair | None:
-        if size == 0 or not self.grid.may_take(size):
-            return self.grid.tightest_pair(size)
-        values = self._values() if self._sample else self._values_from([size])
-        wanted = endgame.CANDIDATES if endgame.is_near(self.grid, values) else 1
-        candidates = list(islice(ranked_pairs(self.grid, values, size), wanted))
+    def pair_for(self, size: int, shed: int) -> Pair | None:
+        if size == 0 or not self.grid.may_take(size - shed):
+            return self.grid.tightest_pair(size, shed)
+        values = (
+            self._values() if self._sample else self._values_from([min(size, self.limits.largest)])
+        )
+        is_throttled = shed or self.grid.shed_by_pair  # which a play-out does not model
+        wanted = (
+            endgame.CANDIDATES if not is_throttled and endgame.is_near(self.grid, values) else 1
+        )
+        candidates = list(islice(ranked_pairs(self.grid, values, size, shed), wanted))
         if len(candidates) > 1:
             return endgame.best_in_play(self.grid, values, size, candidates)
-        return candidates[0] if candidates else self.grid.tightest_pair(size)
+        return candidates[0] if candidates else self.grid.tightest_pair(size, shed)
 
     def plan(self, arrivals: Sequence[Demand], now_s: float) -> Sequence[DevicePair | None]:
         """Largest first, then move the batch's demands about to make room for any left over."""
@@ -53,14 +58,14 @@ class Auto(PairPolicy):
         items.sort(key=lambda item: -sizes[item])
         with Layout(self.grid, min(_MOVES_PER_ITEM * len(items), _MAX_MOVES)) as layout:
             for item in items:
-                size = sizes[item]
-                if self.grid.may_take(size) and (
-                    pair := next(ranked_pairs(self.grid, values, size), None)
+                size, shed = sizes_of(arrivals[item])
+                if self.grid.may_take(size - shed) and (
+                    pair := next(ranked_pairs(self.grid, values, size, shed), None)
                 ):
-                    layout.add(item, size, pair)
+                    layout.add(item, size, shed, pair)
             for item in reversed(items):
                 if item not in layout.pairs:
-                    layout.squeeze_in(item, sizes[item])
+                    layout.squeeze_in(item, *sizes_of(arrivals[item]))
             pairs = [layout.pairs.get(item) for item in range(len(arrivals))]
         return [self.ledger.placement(pair) if pair else None for pair in pairs]
 
