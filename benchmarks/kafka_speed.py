@@ -33,7 +33,9 @@ _prefixes = (f"bench{number}" for number in count())
 
 
 def fresh_topics(cluster):
-    return Topics(Clients(Connection(kafka=cluster.address, topic_prefix=next(_prefixes))))
+    topics = Topics(Clients(Connection(kafka=cluster.address, topic_prefix=next(_prefixes))))
+    topics.prepare()
+    return topics
 
 
 def preload(topics, records):

@@ -14,6 +14,7 @@ from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.settings import ClientSettings
 from moorage.kinds import KINDS
 
+_SHARD_COLUMNS = ("shard", "state", "lag", "deciding", "url", "trouble")
 _POOL_COLUMNS = ("pool", "kind", "policy", "shard", "live", "use", "headroom", "overloaded")
 
 
@@ -43,7 +44,7 @@ def status(pool: str | None, as_json: bool, **rest: Any) -> None:
             columns = ("owner", "resource", "room", "used", "limit")
             _say(["", "Owners:", *describing.rows_of(answer["owners"], columns)])
     else:
-        _say(describing.rows_of(answer["shards"], ("shard", "state", "lag", "url", "trouble")))
+        _say(describing.rows_of(answer["shards"], _SHARD_COLUMNS))
         pools = describing.rows_of(list(map(_rounded, answer["pools"])), _POOL_COLUMNS)
         _say(["", *(pools or ["No pools."])])
 

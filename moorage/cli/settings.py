@@ -80,4 +80,6 @@ def _metavar(name: str, field: FieldInfo) -> str:
     for kind, metavar in ((int, "N"), (float, "SECONDS"), (Path, "PATH")):
         if kind in types:
             return metavar
+    if name in ("accept_lost_events", "skip_event"):
+        return "SHARD:OFFSET"
     return "HOST:PORT" if name in ("kafka", "listen") else name.rpartition("_")[2].upper()

@@ -16,7 +16,7 @@ from moorage.cli.output import is_stdout, is_terminal, open_output
 from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.following import follow, read_until
 from moorage.daemon.http import wire
-from moorage.daemon.log import LogError
+from moorage.daemon.log import Cursor, Gateway, LogError, Stream
 from moorage.daemon.settings import ClientSettings
 from moorage.events import limits
 from moorage.events.decision import Decision
@@ -112,6 +112,13 @@ def _parcels(blocks: Iterable[Block], log: str) -> Iterator[tuple[int, list[byte
         yield first_line, records
 
 
+def _bounds(gateway: Gateway, stream: Stream) -> tuple[Cursor, Cursor]:
+    start, end = gateway.bounds(stream)
+    if not start:
+        note(f"Warning: this --topic-prefix has no {stream} topic yet")
+    return start, end
+
+
 @click.command()
 @click.option("--follow/--no-follow", "following", default=True, help="Go on at the end, or stop.")
 @click.option("--from-end", is_flag=True, help="Skip the decisions already published.")
@@ -123,7 +130,7 @@ def tail(
 ) -> None:
     """Print committed decisions, from the first on, and follow new ones."""
     with connected(read_settings(ClientSettings, rest)) as gateway:
-        start, end = gateway.bounds("decisions")
+        start, end = _bounds(gateway, "decisions")
         start = end if from_end else start
         pages = (
             follow(gateway, "decisions", start)
@@ -144,7 +151,7 @@ def tail(
 def record(out: str, following: bool, **rest: Any) -> None:
     """Save the stored events as a log that `replay` reads, with their times written in."""
     with connected(read_settings(ClientSettings, rest)) as gateway, open_output(out) as sink:
-        start, end = gateway.bounds("events")
+        start, end = _bounds(gateway, "events")
         if any(start.values()):
             note("Warning: the oldest events have expired, so pools may lack their declarations")
         if not following:

@@ -28,6 +28,10 @@ def read_until(
 
 def follow(gateway: Gateway, stream: Stream, cursor: Cursor) -> Iterator[Sequence[bytes]]:
     """Pages without end, taking in partitions as they are added."""
+    while not cursor:  # the topics are yet to be made
+        yield []
+        time.sleep(_WAIT_S)
+        cursor = gateway.bounds(stream)[0]
     while True:
         deadline_s = time.monotonic() + _NEW_PARTITIONS_EVERY_S
         while time.monotonic() < deadline_s:

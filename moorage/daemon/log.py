@@ -25,6 +25,18 @@ class Unconfirmed(LogError):
         super().__init__("not all the events were decided in time; it is safe to send them again")
 
 
+class TooLarge(LogError):
+    """The log would not take a record of this size."""
+
+
+class LogLost(LogError):
+    """The log no longer goes on from where the shard stands, whose memory is still sound."""
+
+
+class OldSnapshotsKept(LogError):
+    """A snapshot was stored, but those that it replaces could not be deleted."""
+
+
 class Entry(NamedTuple):
     offset: int
     timestamp_ms: int
@@ -40,9 +52,13 @@ class Position(NamedTuple):
 
     events: int = 0
     decisions: int = 0
-    # The last decided event, by which a Kafka topic is told from a new one of the same name.
-    last_offset: int = -1
-    last_checksum: int = 0
+    # The rest tells a Kafka topic from another of the same name, and finds the place in a copy.
+    last_offset: int = -1  # of the last decided event
+    last_checksum: int = 0  # of that event, with its timestamp
+    event_checksum: int = 0  # and without
+    decision_checksum: int = 0
+    events_topic_id: str = ""
+    decisions_topic_id: str = ""
 
 
 class Checkpoint(NamedTuple):
@@ -68,6 +84,8 @@ class ShardLog(Protocol):
 
     # An unchanged shard is snapshotted again at this age, lest retention take its only copy.
     snapshot_max_age_s: float
+    # Whether `history` went on from another place than the snapshot named, so that one is due.
+    relocated: bool
 
     def checkpoints(self) -> Sequence[Checkpoint]:
         """The stored snapshots, newest first. They may be damaged."""
@@ -80,6 +98,9 @@ class ShardLog(Protocol):
 
     def pending(self, timeout_s: float) -> Sequence[Entry]:
         """The next undecided events, waiting for some if there are none."""
+
+    def takes(self, decision: bytes) -> bool:
+        """Whether a decision within `MAX_DECISION_BYTES` is small enough for this log."""
 
     def commit(self, answers: Sequence[Answer]) -> None:
         """Durably answer the first pending events, all or none."""

@@ -85,6 +85,9 @@ class Metrics(Collector):
         self.interruptions = counter("interruptions", "Errors that made a shard start over.")
         self.faults = counter("faults", "Faults in Moorage's own code that were worked around.")
         self.snapshot_failures = counter("snapshot_failures", "Snapshots that were not stored.")
+        self.snapshot_deletion_failures = counter(
+            "snapshot_deletion_failures", "Times that old snapshots could not be deleted."
+        )
         self.snapshots_skipped = counter("snapshots_skipped", "Damaged snapshots passed over.")
         self.latency = timer("decision_latency", "From an event's timestamp to its commit.")
         self.recoveries = timer("recovery", "Time taken to load a shard.")
@@ -199,6 +202,7 @@ class ShardMetrics:
         self.recoveries = metrics.recoveries
         self.snapshot_pause = metrics.snapshot_pause
         self.snapshot_failures = metrics.snapshot_failures
+        self.snapshot_deletion_failures = metrics.snapshot_deletion_failures
         self.snapshots_skipped = metrics.snapshots_skipped
         self._metrics = metrics
 

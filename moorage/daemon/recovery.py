@@ -26,9 +26,24 @@ class Recovered(NamedTuple):
 def recover(
     engine: Engine, log: ShardLog, metrics: ShardMetrics, stopping: Callable[[], bool]
 ) -> Recovered:
-    checkpoint = _restore_newest(engine, log, metrics)
+    damages: list[str] = []
+    checkpoint = _restore_newest(engine, log, metrics, damages)
+    try:
+        applied = _apply_since(
+            checkpoint.position if checkpoint else Position(), engine, log, stopping
+        )
+    except RecoveryError as error:
+        if not damages:
+            raise
+        raise RecoveryError(f"{error}. A snapshot was passed over: {damages[0]}") from error
+    return Recovered(checkpoint, applied)
+
+
+def _apply_since(
+    start: Position, engine: Engine, log: ShardLog, stopping: Callable[[], bool]
+) -> int:
     applied = 0
-    for entry, decision in log.history(checkpoint.position if checkpoint else Position()):
+    for entry, decision in log.history(start):
         if stopping():
             raise Abandoned
         if decision.offset != entry.offset:
@@ -38,16 +53,19 @@ def recover(
             )
         engine.apply(entry.value, decision, timestamp=entry.timestamp_s)
         applied += 1
-    return Recovered(checkpoint, applied)
+    return applied
 
 
-def _restore_newest(engine: Engine, log: ShardLog, metrics: ShardMetrics) -> Checkpoint | None:
+def _restore_newest(
+    engine: Engine, log: ShardLog, metrics: ShardMetrics, damages: list[str]
+) -> Checkpoint | None:
     for checkpoint in log.checkpoints():
         try:
             engine.restore(checkpoint.snapshot)
         except NewerFormatError:
             raise
         except RecoveryError as damage:
+            damages.append(str(damage))
             metrics.snapshots_skipped.inc()
             logger.error("snapshot_skipped", offset=checkpoint.position.events, cause=str(damage))
         else:

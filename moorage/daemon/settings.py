@@ -1,6 +1,8 @@
 """Settings. Each is a flag, a `MOORAGE_*` variable and a key of the TOML file."""
 
 import ipaddress
+import re
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -10,6 +12,8 @@ from moorage.handlers.registry import AUTO, check_policy_exists
 
 DEFAULT_LISTEN = "127.0.0.1:8640"
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
+_URL = r"^https?://[^\s@]+$"
+_PACKAGES = {"AWS_MSK_IAM": "botocore", "GSSAPI": "gssapi"}
 
 
 class Address(NamedTuple):
@@ -34,6 +38,12 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def offsets_in(setting: str | None, shard: int) -> set[int]:
+    """Those that a list of SHARD:OFFSET names for one shard."""
+    pairs = (map(int, pair.split(":")) for pair in (setting or "").split(",") if pair)
+    return {offset for its_shard, offset in pairs if its_shard == shard}
+
+
 class Connection(BaseModel):
     """How to reach the log. The daemon and its clients share these."""
 
@@ -55,11 +65,20 @@ class Connection(BaseModel):
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
         "PLAINTEXT", description="How to talk to the brokers."
     )
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
-        "PLAIN", description="How to log in."
+    sasl_mechanism: Literal[
+        "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM", "GSSAPI"
+    ] = Field("PLAIN", description="How to log in.")
+    sasl_username: str | None = Field(None, description="The Kafka user, or OAuth client id.")
+    sasl_password: SecretStr | None = Field(None, description="Its password or secret.")
+    sasl_token_url: str | None = Field(
+        None, pattern=_URL, description="Where that OAuth client gets its tokens."
     )
-    sasl_username: str | None = Field(None, description="The Kafka user.")
-    sasl_password: SecretStr | None = Field(None, description="That user's password.")
+    sasl_token_file: Path | None = Field(None, description="Or a file that holds a fresh token.")
+    sasl_scope: str | None = Field(None, description="The OAuth scope to ask for.")
+    sasl_extensions: str | None = Field(
+        None, pattern=r"^\w+=[^,]*(,\w+=[^,]*)*$", description="For OAUTHBEARER: NAME=VALUE[,...]."
+    )
+    sasl_kerberos_service: str = Field("kafka", description="The brokers' service, for GSSAPI.")
     ssl_cafile: Path | None = Field(None, description="PEM certificates to trust.")
     ssl_certfile: Path | None = Field(None, description="A PEM client certificate.")
     ssl_keyfile: Path | None = Field(None, description="Its PEM private key.")
@@ -73,7 +92,7 @@ class Connection(BaseModel):
             return None
         return ",".join(str(Address.parse(broker)) for broker in brokers.split(","))
 
-    @field_validator("ssl_cafile", "ssl_certfile", "ssl_keyfile")
+    @field_validator("ssl_cafile", "ssl_certfile", "ssl_keyfile", "sasl_token_file")
     @classmethod
     def _check_file(cls, path: Path | None) -> Path | None:
         if path is not None and not path.is_file():
@@ -91,20 +110,38 @@ class Connection(BaseModel):
     @model_validator(mode="after")
     def _check_security(self) -> Self:
         # Settings that the protocol would ignore leave a user believing in absent protection.
-        uses_sasl = self.security_protocol.startswith("SASL")
-        if uses_sasl and not (self.sasl_username and self.sasl_password):
-            raise ValueError(f"{self.security_protocol} needs sasl_username and sasl_password")
-        if self.sasl_username and not uses_sasl:
-            raise ValueError("sasl_username needs security_protocol SASL_SSL or SASL_PLAINTEXT")
+        if self.security_protocol.startswith("SASL"):
+            self._check_login()
+        elif self.sasl_mechanism in _PACKAGES or self.sasl_username or self.sasl_token_file:
+            name = "sasl_username" if self.sasl_username else self.sasl_mechanism
+            raise ValueError(f"{name} needs security_protocol SASL_SSL or SASL_PLAINTEXT")
         if (self.ssl_cafile or self.ssl_certfile) and not self.security_protocol.endswith("SSL"):
             raise ValueError("certificates need security_protocol SSL or SASL_SSL")
         return self
+
+    def _check_login(self) -> None:
+        mechanism, has_login = self.sasl_mechanism, bool(self.sasl_username and self.sasl_password)
+        if mechanism == "OAUTHBEARER":
+            if not (self.sasl_token_file or (self.sasl_token_url and has_login)):
+                raise ValueError(
+                    "OAUTHBEARER needs sasl_token_file, or sasl_token_url with sasl_username "
+                    "and sasl_password"
+                )
+        elif self.sasl_token_file or self.sasl_token_url:
+            raise ValueError("a token needs sasl_mechanism OAUTHBEARER")
+        elif mechanism == "AWS_MSK_IAM" and self.security_protocol != "SASL_SSL":
+            raise ValueError("AWS_MSK_IAM needs security_protocol SASL_SSL")
+        elif mechanism in _PACKAGES:
+            if find_spec(package := _PACKAGES[mechanism]) is None:
+                raise ValueError(f"{mechanism} needs another package: pip install {package}")
+        elif not has_login:
+            raise ValueError(f"{self.security_protocol} needs sasl_username and sasl_password")
 
 
 class ClientSettings(Connection):
     url: str = Field(
         f"http://{DEFAULT_LISTEN}",
-        pattern=r"^https?://[^\s@]+$",
+        pattern=_URL,
         description="The daemon to use without --kafka.",
     )
 
@@ -114,7 +151,7 @@ class DaemonSettings(Connection):
     listen: str = Field(DEFAULT_LISTEN, description="HOST:PORT of the HTTP API.")
     advertise_url: str | None = Field(
         None,
-        pattern=r"^https?://[^\s@]+$",
+        pattern=_URL,
         description="Where other daemons send HTTP clients for the pools held here.",
     )
     default_policy: str = Field(AUTO, description="For new pools that name no policy.")
@@ -123,6 +160,10 @@ class DaemonSettings(Connection):
         200_000, ge=1, description="Snapshot sooner after this many events."
     )
     session_timeout_s: Seconds = Field(10, description="How long a silent daemon keeps its shards.")
+    accept_lost_events: str | None = Field(
+        None, description="SHARD:OFFSET, as a refusal gives it: carry on past lost events."
+    )
+    skip_event: str | None = Field(None, description="SHARD:OFFSET: answer that event `invalid`.")
     metrics_pools: int = Field(500, ge=0, description="The most pools to get their own series.")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="The least level to log."
@@ -132,6 +173,13 @@ class DaemonSettings(Connection):
     @classmethod
     def _check_listen(cls, listen: str) -> str:
         return str(Address.parse(listen))
+
+    @field_validator("accept_lost_events", "skip_event")
+    @classmethod
+    def _check_offsets(cls, text: str | None) -> str | None:
+        if text and not re.fullmatch(r"\d+:\d+(,\d+:\d+)*", text):
+            raise ValueError(f"{text!r} is not SHARD:OFFSET[,SHARD:OFFSET]")
+        return text
 
     @field_validator("default_policy")
     @classmethod
@@ -143,4 +191,6 @@ class DaemonSettings(Connection):
     def _check_exposure(self) -> Self:
         if self.token is None and not is_loopback(Address.parse(self.listen).host):
             raise ValueError(f"listening on {self.listen} needs a token: set MOORAGE_TOKEN")
+        if (self.accept_lost_events or self.skip_event) and not self.kafka:
+            raise ValueError("without --kafka no undecided event is stored, to be lost or skipped")
         return self

@@ -9,10 +9,10 @@ import structlog
 
 from moorage.daemon import heap
 from moorage.daemon.deciding import Decider
-from moorage.daemon.log import Backend, Entry, LogError, ShardLog
+from moorage.daemon.log import Backend, Entry, LogError, LogLost, ShardLog
 from moorage.daemon.metrics import ShardMetrics, ShardState
 from moorage.daemon.recovery import Abandoned, recover
-from moorage.daemon.settings import DaemonSettings
+from moorage.daemon.settings import DaemonSettings, offsets_in
 from moorage.daemon.snapshotter import Snapshotter
 from moorage.daemon.view import View
 from moorage.events.reasons import Invalid, InvalidEvent
@@ -34,12 +34,17 @@ class Shard:
         self.trouble: str | None = None
         self._backend, self._settings = backend, settings
         self._logger = structlog.get_logger().bind(shard=partition)
-        self._decider = Decider()
+        self._decider = Decider(offsets_in(settings.skip_event, partition))
         self._stopping = Event()
         self._farewell_snapshot = False
         self._retry_s = _FIRST_RETRY_S
         self._thread = Thread(target=self._run, name=f"shard-{partition}", daemon=True)
         self._thread.start()
+
+    @property
+    def deciding(self) -> int | None:
+        """The offset of the event in hand."""
+        return self._decider.offset if self.state == "serving" else None
 
     def stop(self, *, snapshot: bool) -> None:
         self._farewell_snapshot = snapshot
@@ -72,6 +77,8 @@ class Shard:
 
     def _serve(self, log: ShardLog) -> None:
         engine, snapshotter = self._recover(log)
+        if log.relocated and not snapshotter.save_now():
+            raise LogError("cannot go on from a new position until a snapshot is stored")
         self.view.show(engine)
         self.state, self.trouble = "serving", None
         try:
@@ -86,10 +93,13 @@ class Shard:
                     with self.view.writing():
                         snapshotter.start()
                 heap.settle()
-            snapshotter.wait()
-            if self._farewell_snapshot and snapshotter.unsaved():
+            if self._farewell_snapshot:
                 with self.view.writing():
-                    snapshotter.start()
+                    snapshotter.save_now()
+        except LogLost:
+            with self.view.writing():  # memory may now be the only whole copy
+                snapshotter.save_now()
+            raise
         finally:
             self.state = "recovering"
             self.view.hide()
@@ -116,7 +126,7 @@ class Shard:
 
     def _decide_and_commit(self, engine: Engine, log: ShardLog, entries: Sequence[Entry]) -> None:
         with self.view.writing():
-            answers = self._decider.decide(engine, entries)
+            answers = self._decider.decide(engine, entries, log.takes)
             log.commit(answers)
             decisions = [decision for decision, _ in answers]
             self.view.note(engine, decisions)

@@ -43,13 +43,18 @@ class ShardManager:
         self._in_step = assigned is not None and shards.keys() == assigned.keys()
 
     def troubles(self) -> list[str]:
-        """Why the daemon is not ready; empty if it is. A standby with no shards is ready."""
+        """What keeps any shard here from serving."""
         troubles = [] if self._in_step else ["waiting to be assigned shards"]
         for shard in self.shards.values():
             if shard.state != "serving":
                 cause = f": {shard.trouble}" if shard.trouble else ""
                 troubles.append(f"shard {shard.partition} is {shard.state}{cause}")
         return troubles
+
+    def ready(self) -> bool:
+        """A standby is ready. A refused shard would stay so anywhere, and holds no other back."""
+        states = {shard.state for shard in self.shards.values()}
+        return self._in_step and "recovering" not in states and states != {"refused"}
 
     def alive(self) -> bool:
         return not any(shard.join(0) for shard in self.shards.values())

@@ -6,7 +6,7 @@ from threading import Thread
 
 import structlog
 
-from moorage.daemon.log import Checkpoint, Position, ShardLog
+from moorage.daemon.log import Checkpoint, OldSnapshotsKept, Position, ShardLog
 from moorage.daemon.metrics import ShardMetrics
 from moorage.daemon.settings import DaemonSettings
 from moorage.handlers.engine import Engine, capture
@@ -54,8 +54,13 @@ class Snapshotter:
         if self._writer is not None:
             self._writer.join()
 
-    def unsaved(self) -> bool:
-        return self._log.position() != self._saved
+    def save_now(self) -> bool:
+        """Whether the log's position is stored once this returns."""
+        self.wait()
+        if self._log.position() != self._saved:
+            self.start()
+            self.wait()
+        return self._log.position() == self._saved
 
     def _live_placements(self) -> int:
         return sum(len(pool.ledger.live) for pool in self._engine.registry.pools.values())
@@ -64,6 +69,9 @@ class Snapshotter:
         try:
             checkpoint = Checkpoint(position, encode_snapshot(image), time.time())
             self._log.save(checkpoint)
+        except OldSnapshotsKept as error:
+            self._metrics.snapshot_deletion_failures.inc()
+            self._logger.warning("old_snapshots_kept", cause=str(error))
         except Exception as error:
             # The decisions are safe in the log; only the next recovery is longer.
             self._metrics.snapshot_failures.inc()

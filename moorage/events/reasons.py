@@ -28,6 +28,7 @@ class Invalid(StrEnum):
     WRONG_PARTITION = "wrong_partition"
     CONFLICT = "conflict"
     INTERNAL_ERROR = "internal_error"
+    SKIPPED = "skipped"
 
 
 class Rejected(StrEnum):

@@ -124,8 +124,8 @@ class Engine:
             decision, changes = _decide_in(pool, route, event, timestamp)
             decision.meta = event.meta
             return decision, event, pool, changes
-        except InvalidEvent as invalid:
-            return _invalid(record, invalid.reason), None, None, ()
+        except InvalidEvent as error:
+            return invalid(record, error.reason), None, None, ()
         except UNCOVERABLE:
             raise
         except Exception as error:
@@ -206,17 +206,17 @@ def _is_final(event: Event, decision: Decision) -> bool:
     return "placed" in statuses or statuses <= {"applied", "duplicate"}
 
 
-def _invalid(record: Record, why: Reason) -> Decision:
+# For the rest of Moorage, and not part of the public surface.
+
+
+def invalid(record: Record, why: Reason) -> Decision:
     pool, event_type, event_id, meta, target = peek(record)
     return Decision(pool, event_type, event_id, "invalid", reason=why, meta=meta, target=target)
 
 
-# For the rest of Moorage, and not part of the public surface.
-
-
 def internal_error(record: Record, error: Exception) -> Decision:
     message = f"Moorage failed on this event: {error!a:.200}"
-    return _invalid(record, reason(Invalid.INTERNAL_ERROR, message))
+    return invalid(record, reason(Invalid.INTERNAL_ERROR, message))
 
 
 def capture(engine: Engine, only: Container[str | None] | None = None) -> Image:

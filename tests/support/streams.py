@@ -29,7 +29,9 @@ def demand(number, pool="p", power=10):
 
 def kafka_gateway(cluster, prefix, **settings):
     connection = ClientSettings(kafka=cluster.address, topic_prefix=prefix, **settings)
-    return KafkaGateway(Topics(Clients(connection)))
+    topics = Topics(Clients(connection))
+    topics.prepare()
+    return KafkaGateway(topics)
 
 
 def by_pool(decisions):

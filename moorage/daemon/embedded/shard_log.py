@@ -20,6 +20,7 @@ from moorage.state.errors import RecoveryError
 
 class EmbeddedLog:
     snapshot_max_age_s = math.inf
+    relocated = False
 
     def __init__(self, database: Database, inbox: Inbox) -> None:
         self._database, self._inbox = database, inbox
@@ -54,6 +55,9 @@ class EmbeddedLog:
             waiting = enumerate(self._inbox.peek(timeout_s), self._next_offset)
             self._pending = [Entry(offset, *event) for offset, event in waiting]
         return self._pending
+
+    def takes(self, decision: bytes) -> bool:
+        return True
 
     def commit(self, answers: Sequence[Answer]) -> None:
         lines = [line for _, line in answers]

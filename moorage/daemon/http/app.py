@@ -16,7 +16,7 @@ from starlette.types import ASGIApp
 from moorage.daemon.http import events, page, placements, probes, state
 from moorage.daemon.http.guard import Guard, problem
 from moorage.daemon.http.lookup import Refusal
-from moorage.daemon.log import LogError, Unconfirmed
+from moorage.daemon.log import LogError, TooLarge, Unconfirmed
 from moorage.daemon.settings import DaemonSettings
 from moorage.daemon.shard_manager import ShardManager
 from moorage.daemon.view import Unavailable
@@ -68,6 +68,8 @@ async def _explain(request: Request, error: Exception) -> Response:
             return problem(400, "bad_request", f"{fault['loc'][-1]}: {fault['msg']}")
         case ClientDisconnect():
             return problem(400, "bad_request", "the body was cut off; nothing was stored")
+        case TooLarge():
+            return problem(413, "too_large", str(error))
         case Unconfirmed():
             return problem(504, "unconfirmed", str(error))
         case _:

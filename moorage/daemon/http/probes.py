@@ -25,6 +25,6 @@ async def healthz(manager: TheShards) -> Response:
 
 @router.get("/readyz")
 async def readyz(manager: TheShards) -> Response:
-    """Succeeds once every shard held here is serving; otherwise says what is not."""
-    troubles = manager.troubles()
-    return PlainTextResponse("\n".join(troubles or ["ok"]) + "\n", 503 if troubles else 200)
+    """Succeeds once the shards held here are serving, refused ones aside. It lists the others."""
+    lines = manager.troubles() or ["ok"]
+    return PlainTextResponse("\n".join(lines) + "\n", 200 if manager.ready() else 503)

@@ -32,7 +32,7 @@ def list_pools(manager: TheShards) -> Response:
             shards[partition] = {"shard": partition, "state": "elsewhere", "url": url}
     for partition, shard in manager.shards.items():
         about = {"state": shard.state, "trouble": shard.trouble, "lag": shard.metrics.lag}
-        shards[partition] = {"shard": partition, **about}
+        shards[partition] = {"shard": partition, **about, "deciding": shard.deciding}
         pools += [{**asdict(status), "shard": partition} for status in shard.view.current()]
     pools.sort(key=lambda pool: pool["pool"])
     listed_shards = [shards[key] for key in sorted(shards)]

@@ -1,6 +1,5 @@
 """kafka-python's clients, configured alike and guarded against waiting for ever."""
 
-import ssl
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -8,13 +7,15 @@ from contextlib import contextmanager
 from threading import Thread
 from typing import Any, TypeVar
 
-from kafka import KafkaAdminClient, KafkaProducer
+from kafka import KafkaAdminClient
 from kafka.errors import KafkaError
 
+from moorage.daemon.kafka.security import security_config
 from moorage.daemon.kafka.workarounds import (
     LastConnectionError,
     PatientAdmin,
     new_consumer,
+    new_producer,
     tolerate_any_header_name,
 )
 from moorage.daemon.log import LogError
@@ -39,7 +40,7 @@ class Clients:
             "client_id": "moorage",
             "bootstrap_timeout_ms": self.timeout_ms,
             "reconnect_backoff_max_ms": 1000,
-            **_security(settings),
+            **security_config(settings),
         }
 
     def admin(self) -> Any:
@@ -52,7 +53,6 @@ class Clients:
             "enable_auto_commit": False,
             # A missing offset means lost records, which must never be skipped in silence.
             "auto_offset_reset": "none",
-            "allow_auto_create_topics": False,
             "max_poll_records": 5000,
             "fetch_max_wait_ms": 100,
             "metrics_enabled": False,
@@ -63,7 +63,6 @@ class Clients:
         config = {
             "acks": -1,
             "enable_idempotence": True,
-            "allow_auto_create_topics": False,
             "batch_size": 256 * 2**10,
             # Every send ends with a flush, so lingering only makes fuller batches.
             "linger_ms": 50,
@@ -73,7 +72,7 @@ class Clients:
             "retry_backoff_ms": 5,
             "metrics_enabled": False,
         }
-        return KafkaProducer(**self._common | config | overrides)
+        return new_producer(**self._common | config | overrides)
 
     def within_timeout(self, what: str, work: Callable[[], T], timeout_s: float = 0) -> T:
         """Several client calls have no timeout. On expiry the outcome of `work` is unknown."""
@@ -111,26 +110,3 @@ def deliver(producer: Any, sent: list[Any], timeout_s: float) -> None:
     for future in sent:
         if not future.succeeded():
             raise future.exception or KafkaError("a record was not acknowledged")
-
-
-def _security(settings: Connection) -> dict[str, Any]:
-    config: dict[str, Any] = {"security_protocol": settings.security_protocol}
-    if settings.security_protocol.endswith("SSL"):
-        config["ssl_context"] = _tls_context(settings)
-    if settings.sasl_username and settings.sasl_password:
-        config["sasl_mechanism"] = settings.sasl_mechanism
-        config["sasl_plain_username"] = settings.sasl_username
-        config["sasl_plain_password"] = settings.sasl_password.get_secret_value()
-    return config
-
-
-def _tls_context(settings: Connection) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ssl_cafile)
-        if settings.ssl_certfile:
-            # An empty password, because with none OpenSSL would prompt on the terminal.
-            password = settings.ssl_password.get_secret_value() if settings.ssl_password else ""
-            context.load_cert_chain(settings.ssl_certfile, settings.ssl_keyfile, password)
-    except OSError as error:
-        raise LogError(f"cannot load the TLS files; check them and ssl_password: {error}") from None
-    return context

@@ -11,6 +11,7 @@ from kafka import TopicPartition
 
 from moorage.daemon.kafka.answers import Answers, Place
 from moorage.daemon.kafka.clients import deliver
+from moorage.daemon.kafka.sizes import ALWAYS_FITS_BYTES, LEAST_MESSAGE_BYTES, SizeLimit
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.kafka.workarounds import discard
 from moorage.daemon.log import (
@@ -18,6 +19,7 @@ from moorage.daemon.log import (
     Entry,
     Page,
     Stream,
+    TooLarge,
     awaited,
 )
 from moorage.daemon.recording import recorded_line
@@ -54,6 +56,7 @@ class KafkaGateway:
         return {key.partition: end for key, end in ends.items()}
 
     def _addressed(self, records: Sequence[bytes]) -> list[_Addressed]:
+        self._topics.prepare()
         pools = (peek(record).pool for record in records)
         return [
             (record, pool.encode(), self._topics.home(pool)) if pool else (record, None, 0)
@@ -62,10 +65,11 @@ class KafkaGateway:
 
     def _produce(self, addressed: Sequence[_Addressed]) -> list[Place]:
         with self._producing, self._clients.errors("store the events"):
+            limit = self._size_limit([record for record, _, _ in addressed])
             producer = self._producer = self._producer or self._clients.producer()
             try:
                 sent = [
-                    producer.send(self._topics.events, record, key=key, partition=partition)
+                    limit.send(producer, self._topics.events, record, key, partition)
                     for record, key, partition in addressed
                 ]
                 deliver(producer, sent, self._clients.timeout_s)
@@ -75,9 +79,24 @@ class KafkaGateway:
                 raise
         return [(future.value.partition, future.value.offset) for future in sent]
 
+    def _size_limit(self, records: Sequence[bytes]) -> SizeLimit:
+        """Raises before any record is sent, lest later ones be stored without an earlier."""
+        large = [record for record in records if len(record) > ALWAYS_FITS_BYTES]
+        topic = self._topics.events
+        limit = self._topics.size_limit(topic) if large else SizeLimit(LEAST_MESSAGE_BYTES, False)
+        for record in large:
+            if not limit.takes(record):
+                raise TooLarge(
+                    f"an event of {len(record)} bytes is too large for {topic}, whose "
+                    f"max.message.bytes is {limit.max_bytes}; nothing sent with it was stored"
+                )
+        return limit
+
     def bounds(self, stream: Stream) -> tuple[Cursor, Cursor]:
         with self._clients.errors(f"find the {stream}"):
             partitions = self._topics.partitions(self._topic(stream))
+            if not partitions:
+                return {}, {}
             starts, ends = self._topics.starts(partitions), self._topics.ends(partitions)
         return (
             {key.partition: starts[key] for key in partitions},

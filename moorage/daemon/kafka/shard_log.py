@@ -1,8 +1,7 @@
 """One partition's events, decisions and snapshots, for the daemon that holds it."""
 
 import time
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -10,29 +9,26 @@ from kafka import OffsetAndMetadata, TopicPartition
 from kafka.errors import OffsetOutOfRangeError
 
 from moorage.daemon.kafka.clients import deliver
+from moorage.daemon.kafka.history import History
 from moorage.daemon.kafka.membership import Membership
-from moorage.daemon.kafka.reading import scan
+from moorage.daemon.kafka.positions import advanced
 from moorage.daemon.kafka.snapshots import SnapshotTopic
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.kafka.workarounds import discard
-from moorage.daemon.log import Answer, Checkpoint, Entry, Position, read_decision
+from moorage.daemon.log import Answer, Checkpoint, Entry, LogLost, Position
 from moorage.events.decision import Decision
-from moorage.state.errors import RecoveryError
 
-_CHECK_BROKER_EVERY_S = 5.0
-
-
-def _checksum(event: Entry) -> int:
-    return zlib.crc32(b"%d %s" % (event.timestamp_ms, event.value or b""))
-
-
-def _after(event: Entry, next_decision: int) -> Position:
-    return Position(event.offset + 1, next_decision, event.offset, _checksum(event))
+_CHECK_TOPICS_EVERY_S = 1.0
 
 
 class KafkaLog:
     def __init__(
-        self, topics: Topics, membership: Membership, partition: int, snapshot_max_age_s: float
+        self,
+        topics: Topics,
+        membership: Membership,
+        partition: int,
+        snapshot_max_age_s: float,
+        accept_lost_from: Container[int],
     ) -> None:
         self.snapshot_max_age_s = snapshot_max_age_s
         self._topics, self._clients, self._membership = topics, topics.clients, membership
@@ -40,12 +36,14 @@ class KafkaLog:
         self._tenure = (membership.tenures or {}).get(partition, -1)
         self._events = TopicPartition(topics.events, partition)
         self._decisions = TopicPartition(topics.decisions, partition)
-        self._position = Position()
+        self._history = History(topics, partition, accept_lost_from)
+        self._position, self.relocated = Position(), False
         self._pending: list[Entry] = []
         self._next_check_s = 0.0
         membership.confirm(partition, self._tenure)
         with ExitStack() as parts, self._clients.errors(f"take over partition {partition}"):
             topics.make_room_for(partition)
+            self._size_limit = topics.size_limit(topics.decisions)
             # Before anything is read: this fences the last owner and ends its open transaction.
             self._producer = self._clients.producer(
                 transactional_id=f"{topics.decisions}.{partition}"
@@ -62,55 +60,11 @@ class KafkaLog:
             return self._snapshots.load()
 
     def history(self, start: Position) -> Iterator[tuple[Entry, Decision]]:
-        last: Entry | None = None
-        with self._clients.errors("read the log"), closing(self._clients.consumer()) as consumer:
-            self._check_same_topic(start)
-            # Taken in this order, the three agree even if a successor is already committing.
-            committed = self._topics.committed(self._partition)
-            decisions, next_decision = self._stretch(consumer, self._decisions, start.decisions)
-            events, _ = self._stretch(self._consumer, self._events, start.events)
-            for stored in decisions:
-                decision, event = read_decision(stored.value, stored.offset), next(events, None)
-                if event is None:
-                    raise RecoveryError(f"{self._events.topic} ends before its decisions do")
-                last = Entry(event.offset, event.timestamp, event.value)
-                yield last, decision
-            reached = (
-                _after(last, next_decision) if last else start._replace(decisions=next_decision)
-            )
-            next_event = reached.events
-            # The group's offset may have expired, so it is only ever a cross-check.
-            if committed > next_event:
-                raise RecoveryError(
-                    f"events up to offset {committed} were decided, but {self._decisions.topic} "
-                    f"has decisions only up to {next_event}: deciding again could move assignments"
-                )
+        yield from self._history.since(start)
+        self._position, self.relocated = self._history.reached, self._history.relocated
+        with self._clients.errors("read events"):
             self._consumer.assign([self._events])
-            self._consumer.seek(self._events, next_event)
-        self._position = reached
-
-    def _check_same_topic(self, start: Position) -> None:
-        first, end = self._topics.extent(self._events)
-        if first <= start.last_offset < end:
-            records, _ = self._stretch(self._consumer, self._events, start.last_offset)
-            found = next((Entry(r.offset, r.timestamp, r.value) for r in records), None)
-            if found is None or _checksum(found) != start.last_checksum:
-                raise RecoveryError(
-                    f"{self._events.topic} is not the topic that the snapshot was made from: "
-                    f"the event at offset {start.last_offset} is another"
-                )
-
-    def _stretch(
-        self, consumer: Any, partition: TopicPartition, start: int
-    ) -> tuple[Iterator[Any], int]:
-        first, end = self._topics.extent(partition)
-        if not first <= start <= end:
-            raise RecoveryError(
-                f"partition {partition.partition} of {partition.topic} is needed from offset "
-                f"{start}, but holds {first} to {end}: records were lost to retention or deleted, "
-                "and no sound snapshot covers them"
-            )
-        return scan(consumer, partition, start, end, self._clients.timeout_s), end
+            self._consumer.seek(self._events, self._position.events)
 
     def pending(self, timeout_s: float) -> Sequence[Entry]:
         if self._pending:
@@ -119,22 +73,29 @@ class KafkaLog:
             try:
                 records = self._consumer.poll(timeout_s * 1000).get(self._events, ())
             except OffsetOutOfRangeError:
-                raise RecoveryError(
-                    f"{self._events.topic} lost offset {self._position.events}, still undecided"
-                ) from None
-            self._pending = [Entry(r.offset, r.timestamp, r.value) for r in records]
-            if not records:
-                # Past any markers, so that retention can take them without seeming to take events.
-                reached = self._consumer.position(self._events, 0) or self._position.events
-                self._position = self._position._replace(events=reached)
-                self._check_broker()
+                offset = self._position.events
+                raise LogLost(f"{self._events.topic} no longer has offset {offset}") from None
+            # Past any markers, so that retention can take them without seeming to take events.
+            reached = self._consumer.position(self._events, 0) or self._position.events
+            if records or reached != self._position.events or time.monotonic() > self._next_check_s:
+                self._check_topics()
+        if not records:
+            self._position = self._position._replace(events=reached)
+        self._pending = [Entry(r.offset, r.timestamp, r.value) for r in records]
         return self._pending
 
-    def _check_broker(self) -> None:
-        """An empty poll looks the same whether the topic is quiet or the brokers are gone."""
-        if time.monotonic() > self._next_check_s:
-            self._topics.ends([self._events])
-            self._next_check_s = time.monotonic() + _CHECK_BROKER_EVERY_S
+    def _check_topics(self) -> None:
+        """The client fetches by name, so it would read on in a new topic from the old offset.
+
+        It also finds out when the brokers are gone, where a poll would just come back empty.
+        """
+        known = self._position.events_topic_id, self._position.decisions_topic_id
+        if self._topics.ids() != known:
+            raise LogLost("the events or decisions topic has been deleted and made again")
+        self._next_check_s = time.monotonic() + _CHECK_TOPICS_EVERY_S
+
+    def takes(self, decision: bytes) -> bool:
+        return self._size_limit.takes(decision)
 
     def commit(self, answers: Sequence[Answer]) -> None:
         last = self._pending[len(answers) - 1]
@@ -143,14 +104,17 @@ class KafkaLog:
                 "commit decisions", lambda: self._transact(answers, last.offset + 1, group)
             )
         self._pending = self._pending[len(answers) :]
-        self._position = _after(last, last_offset + 2)  # the commit marker takes one
+        next_decision = last_offset + 2  # the commit marker takes one
+        self._position = advanced(self._position, last, answers[-1][1], next_decision)
 
     def _transact(self, answers: Sequence[Answer], next_event: int, group: Any) -> int:
         """The commit order. Any failure ends this producer, so nothing leaks into a later one."""
         producer, (topic, partition) = self._producer, self._decisions
         producer.begin_transaction()
         sent = [
-            producer.send(topic, line, key=d.pool and d.pool.encode(), partition=partition)
+            self._size_limit.send(
+                producer, topic, line, d.pool.encode() if d.pool else None, partition
+            )
             for d, line in answers
         ]
         # The client would commit the offsets even if these records had been lost.

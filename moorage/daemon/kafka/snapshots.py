@@ -5,7 +5,6 @@ from collections import deque
 from contextlib import closing
 from typing import Any
 
-import structlog
 from kafka import TopicPartition
 from kafka.errors import KafkaError
 
@@ -13,13 +12,11 @@ from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.reading import scan
 from moorage.daemon.kafka.topics import FORMAT, Topics
 from moorage.daemon.kafka.workarounds import discard
-from moorage.daemon.log import SNAPSHOTS_KEPT, Checkpoint, LogError, Position
+from moorage.daemon.log import SNAPSHOTS_KEPT, Checkpoint, LogError, OldSnapshotsKept, Position
 from moorage.state.errors import RecoveryError
 from moorage.state.snapshot import NewerFormatError
 
 _CHUNK_BYTES = 512 * 2**10
-
-logger = structlog.get_logger()
 
 
 class SnapshotTopic:
@@ -68,12 +65,12 @@ class SnapshotTopic:
                 f"the snapshots were made with {label['shards']} shards, "
                 f"but the layout topic says {self._topics.shards}"
             )
-        return label if {"chunk", *Position._fields} <= label.keys() else {}
+        return label if {"chunk", "events", "decisions"} <= label.keys() else {}
 
     def _assemble(self, chunks: list[Any]) -> Checkpoint:
         label = self._label(chunks[0])
         snapshot = b"".join(chunk.value or b"" for chunk in chunks)
-        position = Position(*(label[name] for name in Position._fields))
+        position = Position(**{name: label[name] for name in Position._fields if name in label})
         return Checkpoint(position, snapshot, chunks[0].timestamp / 1000)
 
     def save(self, checkpoint: Checkpoint) -> None:
@@ -84,11 +81,13 @@ class SnapshotTopic:
         except LogError:
             self.close()
             raise
+        if self._starts and first_offset <= self._starts[-1]:  # the topic has been made again
+            self._starts.clear()
         self._starts.append(first_offset)
         try:
             self._topics.admin.delete_records({self._partition: self._starts[0]})
         except KafkaError as error:
-            logger.warning("old_snapshots_kept", topic=self._partition.topic, cause=str(error))
+            raise OldSnapshotsKept(f"{self._partition.topic}: {error}") from error
 
     def _publish(self, producer: Any, checkpoint: Checkpoint) -> int:
         label = {"format": FORMAT, "shards": self._topics.shards, **checkpoint.position._asdict()}

@@ -1,21 +1,28 @@
 """The topics of one deployment: making them, checking them, and finding a pool's partition."""
 
 import json
-import math
 from collections.abc import Iterable
 from contextlib import closing, suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from kafka import OffsetSpec, TopicPartition
 from kafka.admin import ConfigResource
-from kafka.errors import InvalidPartitionsError, TopicAlreadyExistsError
+from kafka.errors import (
+    InvalidConfigurationError,
+    InvalidPartitionsError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    UnknownTopicOrPartitionError,
+    for_code,
+)
 from kafka.partitioner.default import murmur2
 
 from moorage.daemon.kafka.clients import RECORD_OVERHEAD_BYTES, Clients, deliver
 from moorage.daemon.kafka.reading import scan
+from moorage.daemon.kafka.sizes import SizeLimit
 from moorage.daemon.kafka.workarounds import discard
-from moorage.daemon.log import LogError
+from moorage.daemon.log import LogError, LogLost
 from moorage.events import limits
 from moorage.state.errors import RecoveryError
 from moorage.state.snapshot import NewerFormatError
@@ -32,30 +39,56 @@ _CONFIGS = {
 
 
 class Topics:
-    """Connecting makes whatever is missing, so a client may start before the first daemon."""
+    """Only `prepare` creates anything, so that a reader never fixes the number of shards."""
 
     def __init__(self, clients: Clients) -> None:
         self.clients = clients
         prefix = self.group = clients.settings.topic_prefix
         self.events, self.decisions = f"{prefix}.events", f"{prefix}.decisions"
         self.snapshots, self._layout = f"{prefix}.snapshots", f"{prefix}.layout"
+        self._prepared = False
         with clients.errors("connect"):
             self.admin = clients.admin()
-        try:
-            with clients.errors("prepare the topics"):
+
+    def prepare(self) -> None:
+        """Make whatever is missing, so that a producer may start before the first daemon."""
+        if not self._prepared:
+            with self.clients.errors("prepare the topics"):
                 self._create_missing()
                 self.shards = self._agree_on_shards()
-        except BaseException:
-            self.close()
-            raise
+            self._prepared = True
+
+    @cached_property
+    def shards(self) -> int:
+        with self.clients.errors("read the layout"):
+            return self._read_layout() or len(self.partitions(self.events))
 
     def home(self, pool: str) -> int:
         """Java's default partitioner, over the partitions that there were at the start."""
         return _hash(pool) % self.shards
 
     def partitions(self, topic: str) -> list[TopicPartition]:
-        (about,) = self.admin.describe_topics([topic])
-        return [TopicPartition(topic, number) for number in range(len(about["partitions"]))]
+        """Empty if there is no such topic."""
+        return [TopicPartition(topic, n) for n in range(len(self._about(topic)[0]["partitions"]))]
+
+    def replicas(self, topic: str) -> int:
+        return min(len(each["replica_nodes"]) for each in self._about(topic)[0]["partitions"])
+
+    def ids(self) -> tuple[str, str]:
+        """Of the events and decisions topics. They are empty on brokers that have none."""
+        found = {about["name"]: about for about in self._about(self.events, self.decisions)}
+        for topic, about in found.items():
+            if not about["partitions"]:
+                raise LogLost(f"{topic} has been deleted")
+        events, decisions = found[self.events], found[self.decisions]
+        return str(events.get("topic_id") or ""), str(decisions.get("topic_id") or "")
+
+    def _about(self, *topics: str) -> list[dict[str, Any]]:
+        found: list[dict[str, Any]] = self.admin.describe_topics(list(topics))
+        for about in found:
+            if about["error_code"] not in (0, UnknownTopicOrPartitionError.errno):
+                raise for_code(about["error_code"])(about["name"])
+        return found
 
     def starts(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         return self._offsets(partitions, OffsetSpec.EARLIEST)
@@ -84,24 +117,14 @@ class Topics:
                 with suppress(InvalidPartitionsError):  # another daemon was first
                     self.admin.create_partitions({topic: len(self.partitions(self.events))})
 
-    def check(self) -> float:
-        """Refuse settings under which work would be lost. Returns the snapshots' retention."""
-        topics = [self.events, self.decisions, self.snapshots]
-        resources = [ConfigResource("topic", topic) for topic in topics]
-        configs = self.admin.describe_configs(resources, config_filter="all")["topic"]
-        for topic in topics:
-            if "compact" in configs[topic]["cleanup.policy"]["value"]:
-                raise LogError(
-                    f"{topic} is compacted, which drops records: set cleanup.policy=delete"
-                )
-        needed = _CONFIGS["decisions"]["max.message.bytes"]
-        if int(configs[self.decisions]["max.message.bytes"]["value"]) < int(needed):
-            raise LogError(
-                f"{self.decisions} could not take the decision for a large batch: "
-                f"set max.message.bytes={needed} on it"
-            )
-        retention_ms = int(configs[self.snapshots]["retention.ms"]["value"])
-        return retention_ms / 1000 if retention_ms >= 0 else math.inf
+    def config(self, topic: str) -> dict[str, str]:
+        found = self.admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+        return {name: entry["value"] for name, entry in found["topic"][topic].items()}
+
+    def size_limit(self, topic: str) -> SizeLimit:
+        config = self.config(topic)
+        compression = config.get("compression.type", "producer")
+        return SizeLimit(int(config["max.message.bytes"]), compression in ("producer", "gzip"))
 
     def close(self) -> None:
         self.admin.close()
@@ -114,14 +137,20 @@ class Topics:
                 brokers = len(self.admin.describe_cluster()["brokers"])
                 replicas = settings.replication_factor or min(3, brokers)
                 safety = {"cleanup.policy": "delete", "min.insync.replicas": str(replicas // 2 + 1)}
-                options = {
-                    "num_partitions": self._first_partition_count(topic),
-                    "replication_factor": replicas,
-                    "configs": configs | (safety if replicas > 2 else {"cleanup.policy": "delete"}),
-                }
-                with suppress(TopicAlreadyExistsError):
-                    self.admin.create_topics({topic: options})
+                configs = configs | (safety if replicas > 2 else {"cleanup.policy": "delete"})
+                try:
+                    self._create(topic, replicas, configs)
+                except (InvalidConfigurationError, PolicyViolationError):
+                    # Managed services cap the size of a message.
+                    configs.pop("max.message.bytes", None)
+                    self._create(topic, replicas, configs)
             self.admin.wait_for_topics([topic], self.clients.timeout_ms)
+
+    def _create(self, topic: str, replicas: int, configs: dict[str, str]) -> None:
+        count = self._first_partition_count(topic)
+        options = {"num_partitions": count, "replication_factor": replicas, "configs": configs}
+        with suppress(TopicAlreadyExistsError):
+            self.admin.create_topics({topic: options})
 
     def _first_partition_count(self, topic: str) -> int:
         if topic == self.events:
@@ -143,18 +172,27 @@ class Topics:
             shards = wanted or len(self.partitions(self.events))
             self._require_partitions(shards)
             self._propose({"format": FORMAT, "shards": shards})
-        with closing(self.clients.consumer()) as consumer:
-            first = next(scan(consumer, partition, start, start + 1, self.clients.timeout_s))
-        layout = json.loads(first.value)
-        if layout["format"] > FORMAT:
-            raise NewerFormatError(self._layout, layout["format"], FORMAT)
-        if wanted not in (None, layout["shards"]):
+        shards = self._read_layout()
+        if wanted not in (None, shards):
             raise LogError(
-                f"these topics have {layout['shards']} shards, not {wanted}, and a pool never "
+                f"these topics have {shards} shards, not {wanted}, and a pool never "
                 "moves: drop --partitions, or use another --topic-prefix"
             )
-        self._require_partitions(layout["shards"])
-        return int(layout["shards"])
+        self._require_partitions(shards)
+        return shards
+
+    def _read_layout(self) -> int:
+        """The number of shards, or 0 if none is recorded."""
+        for partition in self.partitions(self._layout)[:1]:
+            with closing(self.clients.consumer()) as consumer:
+                for first in scan(
+                    consumer, partition, *self.extent(partition), self.clients.timeout_s
+                ):
+                    layout = json.loads(first.value)
+                    if layout["format"] > FORMAT:
+                        raise NewerFormatError(self._layout, layout["format"], FORMAT)
+                    return int(layout["shards"])
+        return 0
 
     def _require_partitions(self, shards: int) -> None:
         if (count := len(self.partitions(self.events))) < shards:

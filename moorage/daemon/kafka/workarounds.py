@@ -2,11 +2,12 @@
 
 import logging
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from kafka import KafkaConsumer
+from kafka import KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError, KafkaTimeoutError, UnknownBrokerIdError
 from kafka.record.default_records import DefaultRecordBatch
 
@@ -89,7 +90,30 @@ def new_consumer(**config: Any) -> Any:
         with suppress(AttributeError):
             consumer._client.close()
         raise
+    _create_no_topics(consumer._cluster)
     return consumer
+
+
+def new_producer(**config: Any) -> Any:
+    producer = KafkaProducer(**config)
+    _create_no_topics(producer._metadata)
+    return producer
+
+
+def _create_no_topics(cluster: Any) -> None:
+    """The client drops this setting, and so would bring a deleted topic back with defaults."""
+    cluster.config["allow_auto_create_topics"] = False
+
+
+@contextmanager
+def compressing(producer: Any) -> Iterator[None]:
+    """For a record that is larger than `batch_size`, and so starts a batch of its own."""
+    config = producer._accumulator.config
+    config["compression_attrs"] = DefaultRecordBatch.CODEC_GZIP
+    try:
+        yield
+    finally:
+        config["compression_attrs"] = DefaultRecordBatch.CODEC_NONE
 
 
 def discard(producer: Any) -> None:
