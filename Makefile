@@ -47,7 +47,7 @@ chaos: $(INSTALLED)  ## At least 200 seeded faults against real daemons and brok
 	$(BIN)/python -m tests.chaos.campaign --faults 200
 
 broker: $(INSTALLED)  ## A real Kafka on 127.0.0.1:19092
-	@$(BIN)/python -m tests.support.broker
+	@$(BIN)/python -m harness.broker
 
 lock: $(INSTALLED)  ## Pin the newest versions that pyproject.toml allows
 	$(BIN)/pip install --quiet uv

@@ -8,8 +8,8 @@ from contextlib import closing
 from itertools import chain, count, islice
 
 from benchmarks.kafka_speed import fresh_topics, preload
-from tests.support.broker import Cluster
-from tests.support.daemon import Daemon
+from harness.broker import Cluster
+from harness.daemon import Daemon
 
 POOL = {"type": "pool", "pool": "fleet", "kind": "hosts", "host": {"cpu": 32, "memory": 128}}
 TAIL_EVENTS = 20_000

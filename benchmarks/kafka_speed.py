@@ -17,15 +17,15 @@ from threading import Thread
 
 from kafka import KafkaProducer, TopicPartition
 
+from harness.broker import Cluster
+from harness.daemon import MOORAGE
+from harness.waiting import wait_for
 from moorage.daemon.kafka.clients import Clients
 from moorage.daemon.kafka.gateway import KafkaGateway
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.settings import Connection
 from moorage.replay.files import read_records
 from moorage.replay.generate import generate
-from tests.support.broker import Cluster
-from tests.support.daemon import MOORAGE
-from tests.support.waiting import wait_for
 
 RATE_PER_S = 1000
 WARM_UP_EVENTS = 3000

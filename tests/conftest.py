@@ -3,7 +3,7 @@ import uuid
 
 import pytest
 
-pytest.register_assert_rewrite("tests.support.contract", "tests.support.daemon")
+pytest.register_assert_rewrite("tests.support.contract", "harness.daemon")
 
 
 def pytest_configure():
@@ -14,7 +14,7 @@ def pytest_configure():
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
-    from tests.support.broker import Cluster, has_docker, has_jars
+    from harness.broker import Cluster, has_docker, has_jars
     from tests.support.needs import need
 
     need(has_docker() or has_jars(), "Kafka: a Docker engine, or Java 17 and Maven")

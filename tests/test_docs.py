@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from harness.daemon import Daemon
 from moorage.daemon.settings import ClientSettings, DaemonSettings
 from moorage.events.reasons import Invalid, Rejected
 from moorage.kinds import KINDS
 from tests.support.contract import strict_engine
-from tests.support.daemon import Daemon
 from tests.support.needs import need_program
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.daemon import Daemon
+from harness.daemon import Daemon
 from tests.support.needs import need, need_program
 
 ROOT = Path(__file__).parents[1]

@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 from random import Random
 
+from harness.broker import Cluster
 from tests.chaos.faults import BROKER_FAULTS, FAMILIES
 from tests.chaos.rig import Rig
-from tests.support.broker import Cluster
 
 FAULTS_PER_RUN = 20
 

@@ -6,9 +6,9 @@ from functools import partial
 
 from kafka.errors import KafkaError
 
+from harness.waiting import wait_for
 from tests.chaos import saboteur
 from tests.chaos.rig import KAFKA_TIMEOUT_S, SHARDS
-from tests.support.waiting import wait_for
 
 WHEN = ("before", "after")
 

@@ -8,13 +8,13 @@ from itertools import chain, count, islice, zip_longest
 from random import Random
 from threading import Event, Thread
 
+from harness.daemon import Daemon, moorage
+from harness.waiting import wait_for
 from moorage.daemon.log import LogError
 from tests.chaos import saboteur
 from tests.support.churn import WORKLOADS, churn
 from tests.support.contract import strict_engine
-from tests.support.daemon import Daemon, moorage
 from tests.support.streams import by_pool, kafka_gateway, mixed_log
-from tests.support.waiting import wait_for
 
 SHARDS = 3
 KAFKA_TIMEOUT_S = 8

@@ -2,9 +2,9 @@ from random import Random
 
 import pytest
 
+from harness.broker import Cluster, has_jars
 from tests.chaos.campaign import run
 from tests.chaos.faults import BROKER_FAULTS, FAMILIES
-from tests.support.broker import Cluster, has_jars
 from tests.support.needs import need
 
 SEEDS = 3

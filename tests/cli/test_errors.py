@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from harness.waiting import wait_for
 from tests.cli.support import POOL, as_log, demand, moorage, spawn
-from tests.support.waiting import wait_for
 
 LOG = as_log([POOL, demand("a", 1)])
 WRITERS = [("replay", "--out"), ("plan", "--out"), ("compare", "--html")]

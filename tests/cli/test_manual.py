@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.daemon import Daemon
+from harness.daemon import Daemon
 
 ROOT = Path(__file__).parents[2]
 STEP = re.compile(r"^\$ (.*<<EOF\n(?:.*\n)*?EOF|.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)

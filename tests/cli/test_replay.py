@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
+from harness.daemon import Daemon
 from moorage import Engine
 from moorage.kinds import KINDS
 from tests.cli.support import COMMAND, POOL, as_log, demand, event, moorage, parsed
-from tests.support.daemon import Daemon
 
 EVENTS = [POOL, demand("a", 60), demand("b", 60), "{oops", demand("a", 60), demand("c", "x")]
 

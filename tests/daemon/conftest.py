@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.daemon import Daemon
+from harness.daemon import Daemon
 
 
 class Site:

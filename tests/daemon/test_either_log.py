@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from harness.daemon import as_lines, moorage
 from tests.chaos import saboteur
-from tests.support.daemon import as_lines, moorage
 from tests.support.streams import by_pool, demand, mixed_log, power_pool, replayed
 
 

@@ -8,8 +8,8 @@ from contextlib import closing, suppress
 import httpx
 import pytest
 
+from harness.daemon import moorage
 from tests.chaos import saboteur
-from tests.support.daemon import moorage
 from tests.support.streams import demand, power_pool
 
 

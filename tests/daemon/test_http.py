@@ -5,9 +5,9 @@ from urllib.parse import quote
 import pytest
 from jsonschema import Draft202012Validator
 
+from harness.daemon import Daemon, moorage
 from moorage.daemon.http import wire
 from moorage.events import limits
-from tests.support.daemon import Daemon, moorage
 from tests.support.streams import demand, power_pool
 
 TOKEN = "token-1618"

@@ -3,13 +3,13 @@ import threading
 import pytest
 from kafka.errors import KafkaError
 
+from harness.broker import Cluster, has_jars
+from harness.daemon import Daemon
+from harness.waiting import free_port, wait_for
 from moorage.daemon.kafka.clients import Clients
 from moorage.daemon.settings import Connection
-from tests.support.broker import Cluster, has_jars
-from tests.support.daemon import Daemon
 from tests.support.needs import need
 from tests.support.streams import demand, power_pool
-from tests.support.waiting import free_port, wait_for
 
 
 def test_an_idle_daemon_notices_an_outage_and_comes_back_after_it(tmp_path):

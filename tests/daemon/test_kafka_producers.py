@@ -6,9 +6,9 @@ from contextlib import closing
 
 from kafka import KafkaProducer
 
+from harness.broker import has_jars, java
+from harness.daemon import as_lines, moorage
 from tests.chaos import saboteur
-from tests.support.broker import has_jars, java
-from tests.support.daemon import as_lines, moorage
 from tests.support.needs import need, need_program
 from tests.support.streams import demand, power_pool
 

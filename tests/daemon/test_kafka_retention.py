@@ -7,7 +7,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 
-from tests.support.daemon import as_lines, moorage
+from harness.daemon import as_lines, moorage
 from tests.support.streams import demand, power_pool
 
 

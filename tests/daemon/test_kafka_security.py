@@ -5,8 +5,8 @@ import subprocess
 import pytest
 from kafka.admin import UserScramCredentialUpsertion
 
-from tests.support.broker import Cluster, has_jars
-from tests.support.daemon import Daemon, as_lines, moorage
+from harness.broker import Cluster, has_jars
+from harness.daemon import Daemon, as_lines, moorage
 from tests.support.needs import need, need_program
 from tests.support.streams import power_pool
 

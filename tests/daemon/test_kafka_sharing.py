@@ -7,11 +7,11 @@ from random import Random
 
 from kafka import KafkaProducer
 
+from harness.daemon import as_lines, moorage
+from harness.waiting import wait_for
 from moorage.replay.generate import generate
 from tests.chaos import saboteur
-from tests.support.daemon import as_lines, moorage
 from tests.support.streams import demand, kafka_gateway, power_pool
-from tests.support.waiting import wait_for
 
 POOLS = [f"pool{number}" for number in range(8)]
 

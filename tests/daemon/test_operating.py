@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
+from harness.daemon import MOORAGE, as_lines, moorage
 from moorage.kinds import KINDS
-from tests.support.daemon import MOORAGE, as_lines, moorage
 from tests.support.events import event, fleet, vm
 from tests.support.streams import mixed_log
 

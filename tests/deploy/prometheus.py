@@ -7,9 +7,9 @@ from contextlib import suppress
 import httpx
 import yaml
 
+from harness.waiting import free_port, wait_for
 from tests.deploy.files import DEPLOY
 from tests.support.needs import need_program
-from tests.support.waiting import free_port, wait_for
 
 
 class Prometheus:

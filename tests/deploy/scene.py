@@ -7,8 +7,8 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 
+from harness.daemon import Daemon, moorage
 from tests.deploy.prometheus import Prometheus
-from tests.support.daemon import Daemon, moorage
 
 ODD_NAME = 'зал "7" \\ {a=b},\r\n# ☃'
 

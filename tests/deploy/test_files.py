@@ -9,10 +9,10 @@ from itertools import combinations
 import kubernetes_validate
 import pytest
 
+from harness import broker
 from moorage.daemon.http.guard import OPEN_PATHS
 from moorage.daemon.settings import Address, DaemonSettings
 from tests.deploy.files import ALERTS, DASHBOARD, DEPLOY, PANELS, ROOT, doc, load
-from tests.support import broker
 from tests.support.needs import need_program
 
 STOP_S = 35  # to drain HTTP, stop the shards and leave the group

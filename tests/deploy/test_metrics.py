@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.support.daemon import Daemon
+from harness.daemon import Daemon
 
 POOL_LIMIT = 3
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from harness.daemon import as_lines, moorage
 from moorage import Engine, RecoveryError
 from moorage.state.snapshot import FORMAT, NewerFormatError
 from tests.support.contract import strict_engine
-from tests.support.daemon import as_lines, moorage
 from tests.support.streams import demand, mixed_log, power_pool
 
 

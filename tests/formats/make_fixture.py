@@ -12,6 +12,8 @@ from random import Random
 
 from kafka import TopicPartition
 
+from harness.broker import Cluster
+from harness.daemon import Daemon, as_lines, moorage
 from moorage import Decision, Engine
 from moorage.daemon.kafka.clients import Clients
 from moorage.daemon.kafka.reading import scan
@@ -19,10 +21,8 @@ from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.settings import Connection
 from moorage.kinds import KINDS
 from moorage.replay.generate import generate
-from tests.support.broker import Cluster
 from tests.support.churn import WORKLOADS, churn
 from tests.support.contract import stir
-from tests.support.daemon import Daemon, as_lines, moorage
 
 EXTENSIONS = {"power": {"devices": ["spare"]}, "machines": {"machines": [{"id": "spare"}]}}
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from kafka import KafkaProducer
 
+from harness.daemon import Daemon
 from moorage import Decision
 from moorage.daemon.embedded.database import FORMAT as LOG_FORMAT
 from moorage.daemon.kafka.topics import FORMAT as TOPICS_FORMAT
@@ -16,7 +17,6 @@ from moorage.kinds import KINDS
 from moorage.replay.audit.logs import audit
 from moorage.state.snapshot import FORMAT as SNAPSHOT_FORMAT
 from tests.support.contract import ARRIVALS, strict_engine
-from tests.support.daemon import Daemon
 
 VERSIONS = sorted(Path(__file__).parent.glob("v*"))
 

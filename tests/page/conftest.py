@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from tests.support.daemon import Daemon
+from harness.daemon import Daemon
 from tests.support.needs import need, need_program
 
 QUIET = [

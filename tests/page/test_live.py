@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.daemon import Daemon
+from harness.daemon import Daemon
 
 
 def fleet(pool, hosts=3):

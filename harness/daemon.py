@@ -11,7 +11,7 @@ from threading import Thread
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.waiting import free_port, wait_for
+from harness.waiting import free_port, wait_for
 
 MOORAGE = [sys.executable, "-c", "from moorage.cli.main import main; main(prog_name='moorage')"]
 

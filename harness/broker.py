@@ -1,6 +1,6 @@
 """A real Apache Kafka on loopback: in Docker where an engine runs, otherwise from Maven's jars.
 
-`python -m tests.support.broker` runs one on 127.0.0.1:19092 until it is interrupted.
+`python -m harness.broker` runs one on 127.0.0.1:19092 until it is interrupted.
 """
 
 import fcntl
@@ -17,11 +17,11 @@ from pathlib import Path
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError
 
-from tests.support.waiting import free_port, wait_for
+from harness.waiting import free_port, wait_for
 
 VERSION = "4.1.1"
 CLUSTER_ID = "bW9vcmFnZS10ZXN0LWthZg"
-JARS = Path(__file__).parents[2] / ".cache" / f"kafka-{VERSION}"
+JARS = Path(__file__).parents[1] / ".cache" / f"kafka-{VERSION}"
 
 # The client logs each attempt on a broker that is still starting, or was killed on purpose.
 logging.getLogger("kafka").setLevel(logging.CRITICAL)
