@@ -74,14 +74,15 @@ def compare(
         work = _choose_policies(_choose_pools(split.logs, pool), policy, skip, baseline)
         work, skipped = (work, {}) if run_all or policy else _without_slow(work, baseline)
         pools = _run_all(work)
-        warnings, omission = list(_warnings(log, split, pools)), _omission(skipped)
+        kinds = [rank(group, baseline) for group in by_kind(pools)]
+        warnings = list(_warnings(log, split, pools))
+        omission = _omission(skipped) if any(map(verdict.has_table, kinds)) else []
         if sink is not None:
             title = ", ".join(Path(name).name for name in log.names)
             page = render(title, pools, baseline, [*warnings, *omission])
             sink.write(page.encode(errors="replace"))
     for warning in warnings:
         note(warning)
-    kinds = [rank(group, baseline) for group in by_kind(pools)]
     singles = [rank([runs], baseline) for runs in pools]
     if as_json:
         result = {"kinds": list(map(asdict, kinds)), "pools": list(map(asdict, singles))}

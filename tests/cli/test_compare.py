@@ -167,11 +167,56 @@ def test_a_mixed_fleet_is_measured_in_resources_and_cost():
 
 def test_an_inventory_gets_an_answer():
     log = [alike(5), *(vm(f"v{n}", cpu, f"n{n}") for n, cpu in enumerate((6, 6, 4, 4)))]
-    assert compare(log).stdout.splitlines()[3:6] == [
+    assert compare(log).stdout.splitlines()[2:] == [
         "Hosts in use now: 4 of 5, for 4 VMs.",
         "Hosts needed if repacked: 2. The bound is 2.",
         "Any one host can be lost: its VMs fit on the others as they stand.",
     ]
+
+
+def test_an_inventory_says_what_the_policy_added_and_what_is_not_counted():
+    log = [alike(2), vm("a", 6, "n0"), vm("waiting", 6), vm("too-large", 11)]
+    text = compare(log).stdout
+    assert "1 VM had no host, so auto chose." in text
+    assert "repacked: 2. The bound is 2.\nThat leaves out the 1 VM turned away." in text
+    assert "CPU/decision" not in text
+
+
+def test_a_list_with_dates_of_creation_is_an_inventory_too():
+    log = [alike(3), vm("a", 5, "n0", time=0), vm("b", 5, "n1", time=9), vm("c", 9, time=20)]
+    assert "in use now: 3 of 3" in compare(log, *PLAIN).stdout
+    assert "in use now" not in compare([*log, event("release", id="a")], *PLAIN).stdout
+
+
+def test_an_inventory_is_plotted_by_host():
+    html = compare([alike(3), vm("a", 2, "n0"), vm("b", 7, "n1")], "--html", "-").stdout
+    assert re.findall("<circle.*?<title>(.*?)<", html) == ["n0: 20.000", "n1: 70.000"]
+    assert "polyline" not in Page(html).tags
+
+
+@pytest.mark.parametrize(("cpu", "repacked", "cannot_lose"), [(3, 1, []), (4, 2, ["n0", "n1"])])
+def test_what_belongs_to_a_host_takes_its_room_and_never_moves(cpu, repacked, cannot_lose):
+    log = [alike(2), vm("a", cpu, "n0"), vm("b", cpu, "n1")]
+    log += [vm(f"agent{n}", 4, f"n{n}", meta={"per_host": True}) for n in range(2)]
+    (found,) = only_pool(log, *PLAIN)["inventories"]
+    assert (found["vms"], found["per_host"], found["in_use"]) == (4, 2, 2)
+    assert (found["repacked"], found["cannot_lose"]) == (repacked, cannot_lose)
+    assert only_pool([log[0], *log[3:]], *PLAIN)["inventories"][0]["repacked"] == 0
+
+
+def test_a_default_that_loses_is_named(monkeypatch):
+    policies = KINDS["hosts"].solvers.policies
+    monkeypatch.setitem(policies, "auto", policies["first-fit"])
+    text = compare(vms("a"), "--policy", "auto", "--baseline", "best-fit").stdout
+    assert "auto, does worse than best-fit: none turned away, 3 hosts at the peak." in text
+    assert "does worse" not in compare(vms("a"), "--policy", "auto,first-fit").stdout
+
+
+def test_a_pinned_history_has_one_row():
+    log = [alike(2), vm("a", 1, "n0", time=0), event("release", id="a", time=60)]
+    text = compare(log).stdout
+    assert "nothing to choose" in text
+    assert "best-fit" not in text
 
 
 def test_repacking_and_losing_a_host_keep_to_the_rules():

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from moorage.handlers.registry import AUTO
 from moorage.replay.compare import verdict
+from moorage.replay.compare.consolidation import Consolidation
 from moorage.replay.compare.plots import Strip, key, strip_plot
 from moorage.replay.compare.runs import Run
 from moorage.replay.compare.standings import Standings, by_kind, rank
@@ -54,7 +55,7 @@ def _section(pools: Sequence[Sequence[Run]], baseline: str | None) -> Iterator[s
     yield f"<section><h2>{escape(overall.title())}</h2>"
     yield _answer(overall, styles)
     if len(pools) == 1:
-        yield _plots(pools[0], overall.baseline, styles)
+        yield _plots(pools[0], overall, styles)
     else:
         yield _spread(pools, overall, styles)
         yield f'<h3>The {counted(len(pools), "pool")}</h3><div class="pools">'
@@ -100,7 +101,7 @@ def _pool(runs: Sequence[Run], baseline: str | None, styles: dict[str, str], is_
     return (
         f"<details{' open' if is_open else ''}><summary><bdi>{escape(runs[0].pool)}</bdi>"
         f"<span>{key(best.policy, styles[best.policy])} {score}</span></summary>"
-        f"{_answer(standings, styles)}{_plots(runs, standings.baseline, styles)}</details>"
+        f"{_answer(standings, styles)}{_plots(runs, standings, styles)}</details>"
     )
 
 
@@ -122,7 +123,18 @@ def _table(standings: Standings, styles: dict[str, str]) -> str:
     return f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
 
 
-def _plots(runs: Sequence[Run], baseline: str, styles: dict[str, str]) -> str:
+def _plots(runs: Sequence[Run], standings: Standings, styles: dict[str, str]) -> str:
+    fullness = "".join(map(_fullness, standings.inventories))
+    if not verdict.has_table(standings):
+        return fullness
     if any(len(run.samples) < 2 for run in runs):
         return '<p class="aside">This pool has too few events to plot.</p>'
-    return "".join(TimeSeries(runs, baseline, styles).plots())
+    return "".join(TimeSeries(runs, standings.baseline, styles).plots()) + fullness
+
+
+def _fullness(inventory: Consolidation) -> str:
+    strips = [
+        Strip(name, _style(index), [(host, 100 * share) for host, share in shares.items()])
+        for index, (name, shares) in enumerate(inventory.use.items())
+    ]
+    return strip_plot("each dot is a host in use now", "% taken", strips) if strips else ""

@@ -90,20 +90,21 @@ def run_policies(log: PoolLog, policies: Sequence[str], on_progress: OnProgress)
             on_progress((done + share) / len(policies))
 
         loaded = len(sys.modules)
-        run, pool = _run(log, policy, stops, advance)
+        run, engine = _run(log, policy, stops, advance)
         if len(sys.modules) > loaded and run.cpu_s < _WORTH_REPEATING_S:
-            run, pool = _run(log, policy, stops, advance)  # now without loading a solver library
+            run, engine = _run(log, policy, stops, advance)  # now without loading a solver library
         # Runs that placed everything share their tight bound, which is costly.
         key = (not run.rejected, run.bound)
         if run.rejected or key not in bounds:
-            bounds[key] = best_bound(pool)
+            bounds[key] = best_bound(engine.registry.pools[log.pool])
         run.bound = bounds[key]
         if all(run.demerit < other.demerit for other in runs):
-            best, best_pool = run, pool
+            best, best_engine = run, engine
         runs.append(run)
-    # An inventory has no times, or only says where everything is.
-    if best.hosts and best_pool.ledger.live and (not best.value or best.hosts.all_pinned):
-        best.consolidation = consolidate(log.name, best_pool)
+    # An inventory has no times, or no releases, or only says where everything is.
+    live = len(best_engine.registry.pools[log.pool].ledger.live)
+    if best.hosts and live and (not best.value or live == best.placed or best.hosts.all_pinned):
+        best.consolidation = consolidate(log, best_engine, best.rejected)
     return runs
 
 
@@ -130,7 +131,7 @@ def start_of(times_s: Sequence[float]) -> float:
     return next((t for t in times_s if t >= limits.CALENDAR_FROM_S), times_s[0])
 
 
-def _run(log: PoolLog, policy: str, stops: set[int], on_progress: OnProgress) -> tuple[Run, Pool]:
+def _run(log: PoolLog, policy: str, stops: set[int], on_progress: OnProgress) -> tuple[Run, Engine]:
     engine = Engine(force_policy=policy)
     tally, (declaration, *records) = Tally(engine), log.records
     engine.submit(declaration[1])
@@ -170,7 +171,7 @@ def _run(log: PoolLog, policy: str, stops: set[int], on_progress: OnProgress) ->
         first_warnings=tally.first_warnings,
         samples=samples,
     )
-    return run, pool
+    return run, engine
 
 
 def _sample(pool: Pool, meter: HostMeter | None, events: int, rejected: int) -> Sample:

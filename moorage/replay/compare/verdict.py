@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from moorage.handlers.registry import AUTO
 from moorage.replay.compare.host_usage import HostUsage
 from moorage.replay.compare.standings import Standing, Standings
 from moorage.replay.wording import counted, duration, figure, in_plain_units, percent, ratio_text
@@ -30,8 +31,11 @@ def sentences(standings: Standings) -> Iterator[str]:
 
 
 def has_table(standings: Standings) -> bool:
-    """Without times or anything to choose, every row would be the same zeros."""
-    return _has_contest(standings) or any(row.value for row in standings.policies)
+    """Without times, rows that do not differ would only hide an inventory's answer."""
+    if any(row.value for row in standings.policies):
+        return True
+    is_tie = len(set(map(standings.demerit, standings.policies))) == 1
+    return _has_contest(standings) and not (is_tie and standings.inventories)
 
 
 def _has_contest(standings: Standings) -> bool:
@@ -68,7 +72,8 @@ def _of_hosts(standings: Standings, ours: HostUsage, theirs: HostUsage) -> Itera
     def against(amount: str) -> str:
         return f", against {amount} with {usual.policy}" if is_better else ""
 
-    who = f" with {best.policy if is_better else usual.policy}" if _has_contest(standings) else ""
+    is_named = _has_contest(standings) and has_table(standings)
+    who = f" with {best.policy if is_better else usual.policy}" if is_named else ""
     if best.rejected or usual.rejected:
         share, other = percent(ours.work_turned_away), percent(theirs.work_turned_away)
         fewer = f" {_fewer_rejections(best, usual)}" if best.rejected < usual.rejected else ""
@@ -81,24 +86,39 @@ def _of_hosts(standings: Standings, ours: HostUsage, theirs: HostUsage) -> Itera
             f"Hosts at the peak: {figure(ours.peak_hosts)}{who}"
             f"{against(figure(theirs.peak_hosts))}. The bound is {figure(ours.peak_bound)}."
         )
-    if not _has_contest(standings):
-        yield "Every VM is pinned, so the policies had nothing to choose."
-    elif is_better:
-        yield from _host_time(standings, ours, theirs)
-    elif len(standings.policies) > 1:
-        yield f"No policy does better than {usual.policy}."
+        yield from _of_policies(standings, ours, theirs)
     for inventory in standings.inventories:
         lead = f"{inventory.pool}: " if len(standings.pools) > 1 else ""
         yield from (lead + sentence for sentence in inventory.sentences())
 
 
+def _of_policies(standings: Standings, ours: HostUsage, theirs: HostUsage) -> Iterator[str]:
+    best, usual = standings.policies[0], standings.usual
+    if not _has_contest(standings):
+        yield "Every VM is pinned, so the policies had nothing to choose; see `import --no-pins`."
+    elif standings.demerit(best) < standings.demerit(usual):
+        yield from _host_time(standings, ours, theirs)
+    elif len(standings.policies) > 1:
+        yield f"No policy does better than {usual.policy}."
+    # Whoever names no policy gets this one, so its loss must not hide in the table.
+    for row in standings.policies:
+        if row.policy == AUTO and row.hosts and standings.demerit(row) > standings.demerit(usual):
+            figures = [
+                f"{percent(row.hosts.work_turned_away)} turned away",
+                f"{figure(row.hosts.peak_hosts)} hosts at the peak",
+                *_changes(row.hosts, theirs),
+            ]
+            yield f"The default, {AUTO}, does worse than {usual.policy}: {', '.join(figures)}."
+
+
+def _changes(ours: HostUsage, theirs: HostUsage) -> list[str]:
+    hours = _hours(ours)
+    return [f"{name} {hours[name] / old - 1:+.1%}" for name, old in _hours(theirs).items() if old]
+
+
 def _host_time(standings: Standings, ours: HostUsage, theirs: HostUsage) -> Iterator[str]:
     best, usual = standings.policies[0], standings.usual
-    hours, usual_hours = _hours(ours), _hours(theirs)
-    changes = [
-        f"{name} {hours[name] / before - 1:+.1%}" for name, before in usual_hours.items() if before
-    ]
-    if changes:
+    if changes := _changes(ours, theirs):
         yield f"Switched on with {best.policy}, against {usual.policy}: {', '.join(changes)}."
     elif best.saving:
         yield _saving(standings)
@@ -114,7 +134,8 @@ def _hours(usage: HostUsage) -> dict[str, float]:
 
 
 def table(standings: Standings) -> tuple[list[str], list[list[str]]]:
-    rows = [list(_cells(standings, row)) for row in standings.policies]
+    shown = standings.policies if _has_contest(standings) else [standings.usual]
+    rows = [list(_cells(standings, row)) for row in shown]
     return [name for name, _ in rows[0]], [[text for _, text in row] for row in rows]
 
 
