@@ -1,7 +1,7 @@
 """`moorage import`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,18 +11,27 @@ from moorage.cli import import_options as options
 from moorage.cli.console import note
 from moorage.cli.import_job import Job, importing, with_resources
 from moorage.cli.options import encoding, events_out
-from moorage.replay.files import FileError, name_of
+from moorage.replay.files import FileError, name_of, read_lines
+from moorage.replay.files.errors import WorkbookError
 from moorage.replay.importing import fields, hosts, layouts, rvtools, slurm
 from moorage.replay.importing.columns import Field
 from moorage.replay.importing.devices import Devices
 from moorage.replay.importing.inventory import Inventory
 from moorage.replay.importing.racks import requests
-from moorage.replay.importing.units import WHOLE
+from moorage.replay.importing.units import GPUS
 from moorage.replay.importing.vms import VmImport
 from moorage.replay.importing.workbook import is_workbook
 
 
-@click.group("import")
+class _Importers(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in self.commands and (args[0] == "-" or "." in args[0]):
+            kinds = ", ".join(self.commands)
+            ctx.fail(f"say what the file holds, as in `import vms {args[0]}`: one of {kinds}")
+        return super().resolve_command(ctx, args)
+
+
+@click.group("import", cls=_Importers)
 def import_() -> None:
     """Turn sheets and other tools' exports into events.
 
@@ -66,6 +75,8 @@ def rvtools_(
 ) -> None:
     """An RVTools workbook: the hosts in vHost and the VMs in vInfo."""
     if not is_workbook(file):
+        with suppress(WorkbookError):
+            next(read_lines(file), "")  # says so if it is missing or unreadable
         raise FileError(name_of(file), "this is no .xlsx file; in RVTools, export all to Excel")
     settings["units"] = {"memory": "MiB"} | settings["units"]
     with importing([file], **settings) as job:
@@ -99,7 +110,8 @@ def slurm_(
     settings["units"] = {"lifetime": "min"} | settings["units"]
     with importing([file, fleet], **settings) as job:
         nodes = job.hosts(pool, ["cpu"], Devices(), host, fleet, fleet_columns, ["memory", "gpu"])
-        (sheet,) = job.open([(file, slurm.JOBS)])
+        reading = replace(job.reading, free_text=slurm.FREE_TEXT)
+        (sheet,) = job.open([(file, slurm.JOBS)], reading=reading)
         job.write(slurm.JobImport(sheet, pool, nodes, pins).events())
 
 
@@ -257,7 +269,7 @@ def _importing_vms(
     with importing([file, fleet], **settings) as job:
         declared = job.hosts(pool, resources, devices, host, fleet, fleet_columns)
         units = {r: declared.units[r] for r in resources if declared and r in declared.units}
-        units |= {"gpu": WHOLE, "gpu_share": WHOLE} if gpus else {}
+        units |= {"gpu": GPUS, "gpu_share": GPUS} if gpus else {}
         reading = replace(job.reading, targets={**job.reading.targets, **units})
         (sheet,) = job.open([(file, wanted)], [fields.LABEL, fields.META], reading)
         yield job, VmImport(sheet, pool, resources, declared, devices, is_sorted)

@@ -285,7 +285,42 @@ def test_a_hall_without_cooling_takes_requests_with_their_rules(tmp_path):
     assert pool["power"][0]["failover_capacity"] == 150
     assert pool["rows"][0]["owners"] == ["ml", "db"]
     header = "id,racks,Power (kW),cooling,Failover power (W),Redundant,Group,Same,Owner\n"
-    racks = run("racks", header + "a,6,5,90000,4000,no,g,Row,ml\nb,1,5,0,,,,,web\n").stdout
+    text = header + "a,6,5,90000,4000,no,g,Row,ml\nb,1,5,0,,,,,web\n"
+    racks = run("racks", text, "--column=owner=Owner").stdout
     rules = {"failover_power": 4, "redundant": False, "group": "g", "same": ["row"], "owner": "ml"}
     assert parsed(racks)[0].items() >= rules.items()
     assert [d["status"] for d in decided(hall.stdout + racks)] == ["applied", "placed", "rejected"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "NAME   CPU(cores)   CPU%   MEMORY(GiB)   MEMORY%\nn1     2000m        6%     4Gi   8%\n",
+        "Name,CPU %,Cores,Memory in GB\nn1,6,2,4\n",
+        "Name,NumCpu,Total Memory (GB)\nn1,2,4\n",
+        "```\nName,cpu,memory\n,-,-\nn1,2,4\n```\n",
+    ],
+)
+def test_amounts_are_found_among_what_is_not(text):
+    (pool,) = events("fleet", text)
+    assert pool["hosts"] == [{"id": "n1", "resources": {"cpu": 2, "memory": 4}}]
+
+
+def test_common_headings_of_a_request_sheet_are_not_taken_for_rules():
+    result = run("racks", "id,racks,power,cooling,Group,Owner\na,1,5,9,Sales,Ann\n")
+    assert not json.loads(result.stdout).keys() & {"group", "owner"}
+    assert "not used: 'Group', 'Owner'" in result.stderr
+
+
+def test_hosts_far_larger_than_any_vm_raise_a_doubt():
+    text = "id,start,cpu,Memory (GB)\na,0,2,64\n"
+    doubt = "no VM needs over 64 memory, and a host has 131,072"
+    assert doubt in run("vms", text, "--host=cpu=32,memory=131072").stderr
+    assert "same unit" not in run("vms", text, "--host=cpu=32,memory=128TiB").stderr
+
+
+@pytest.mark.parametrize("cell", ["", "Unknown", "-1"])
+def test_a_needed_cell_without_a_value_names_the_ways_out(cell):
+    text = f"id,start,cpu,memory\na,{cell},2,4\n"
+    assert "--default start=VALUE, or --skip-bad-rows" in run("vms", text, code=2).stderr
+    assert events("vms", text, "--default=start=7")[0]["time"] == 7

@@ -132,9 +132,18 @@ def test_without_pins_a_daemon_set_still_takes_room_on_its_node():
     assert (vm["id"], "pin" in vm) == ("ns/p", False)
 
 
+def test_daemon_sets_are_not_repacked_as_if_they_were_work():
+    agents = [pod(f"agent-{n}", cpu="2", owner="DaemonSet", nodeName=n) for n in "abc"]
+    log = kubernetes(*map(node, "abc"), *agents, *(pod(n, nodeName=n) for n in "ab")).stdout
+    assert hosts_of(log)["ns/agent-c"] == "c"
+    answer = moorage("compare", "-", stdin=log).stdout
+    assert "if repacked: 1. The bound is 1.\nAny one host can be lost" in answer
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (b"PK\x03\x04....", "moorage import rvtools"),
         (listing(pod("p")), "there are no nodes"),
         (listing(node("a"), pod("p", cpu="lots")), "Pod 'p': spec.containers.0.resources.requests"),
         (listing(node("a"), pod("p", cpu="1e999")), "Pod 'p'"),
@@ -192,6 +201,24 @@ def test_rvtools_with_internal_names_or_a_missing_tab(tmp_path):
     assert "no tab 'vHost'" in moorage("import", "rvtools", workbook(book, **tabs), code=2).stderr
 
 
+@pytest.mark.parametrize("memory", ["65.536", "65,536"])
+def test_rvtools_amounts_are_whole_even_as_text(tmp_path, memory):
+    hosts = [V_HOST[0], [*V_HOST[1][:-1], memory]]
+    book = workbook(tmp_path / "rv.xlsx", vInfo=V_INFO, vHost=hosts)
+    pool = parsed(moorage("import", "rvtools", book).stdout)[0]
+    assert pool["hosts"][0]["resources"]["memory"] == 65536
+
+
+def test_mistaken_commands_point_to_the_way_out(tmp_path):
+    book = workbook(tmp_path / "rv.xlsx", vInfo=V_INFO, vHost=V_HOST)
+    for arguments, message in (
+        ([book], "one of kubernetes, rvtools, slurm"),
+        (["rvtools", tmp_path / "gone.xlsx"], "No such file"),
+        (["rvtools", book, "--where=Cluster=north"], "every row was left out (by --where: 3)"),
+    ):
+        assert message in moorage("import", *arguments, code=2).stderr
+
+
 def sacct(headings, *rows):
     return "".join(f"{row}\n" for row in (f"JobID|Start|End|{headings}", *rows))
 
@@ -225,6 +252,9 @@ def test_only_jobs_that_started_become_vms():
         ("AllocCPUS|NNodes|ReqMem", "8|2|512Mc", {}),
         ("NCPUS|NNodes|ReqMem", "8|2|2Gn", {}),
         ("AllocCPUS|AllocNodes|ReqMem|", "8|2|4096M|", {}),
+        ("AllocCPUS|NNodes|ReqTRES", "8|2|cpu=1,mem=4G,node=1", {}),
+        ("JobName|NCPUS|NNodes|ReqMem", '"zcat a | sort|8|2|4G', {}),
+        ("JobName|Constraints|NCPUS|NNodes|ReqMem|", '"a" b|intel|amd|8|2|4G|', {}),
         ("ReqMem|AllocTRES", "1G|cpu=8,gres/gpu:a=4,gres/gpu=4,mem=4G,node=2", {"gpu": 2}),
     ],
 )
@@ -234,6 +264,19 @@ def test_each_node_gets_its_part_of_a_job(headings, cells, more):
     assert [vm["resources"] for vm in vms] == [{"cpu": 4, "memory": 2048} | more] * 2
     in_gib = events("slurm", text, "--host=cpu=8,memory=16GiB")
     assert in_gib[1]["resources"] == {"cpu": 4, "memory": 2}
+
+
+def test_a_bar_that_could_belong_to_either_text_is_not_guessed():
+    text = sacct("JobName|NCPUS|Comment", f"1|{RAN}|a|2|4|b")
+    assert "another delimiter" in moorage("import", "slurm", "-", stdin=text, code=2).stderr
+
+
+def test_elapsed_time_stands_in_for_the_end():
+    text = "JobID|Start|Elapsed|NCPUS|State\n1|100|01:00:00|1|FAILED\n2|100|05:00|1|RUNNING\n"
+    releases = [(e["id"], e["time"]) for e in events("slurm", text) if e["type"] == "release"]
+    assert releases == [("1", 3700)]
+    lacking = moorage("import", "slurm", "-", stdin="JobID|Start|NCPUS\n1|100|1\n", code=2)
+    assert "no column for End or Elapsed" in lacking.stderr
 
 
 def test_jobs_are_pinned_to_the_nodes_of_a_fleet(tmp_path):

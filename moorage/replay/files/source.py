@@ -17,8 +17,8 @@ _CHUNK_BYTES = 2**15
 _GZIP = b"\x1f\x8b"
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
 _WORKBOOKS = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, name it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as plain .xlsx or CSV",
 }
 _FOREIGN_FORMATS = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through zstdcat",

@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from typing import Literal, NamedTuple
 
 from moorage.replay.files import FileError
@@ -48,12 +48,12 @@ def candidates(field: Field, mapped: str | None, headings: Sequence[str]) -> lis
     names = [mapped] if mapped else [field.name, *filter(None, field.aliases.split(","))]
     if field.avoid and not mapped:
         headings = ["" if key(heading) == key(field.avoid) else heading for heading in headings]
-    for name in names:
+    # Beside "CPU (cores)", "CPU %" is how busy it is.
+    amounts = ["" if "%" in heading else heading for heading in headings]
+    for offered, name in product([headings] if mapped else [amounts, headings], names):
         for form in (str.strip, key, lambda heading: split_unit(heading)[0]):
             wanted = name if form is str.strip else key(name)
-            if found := [
-                at for at, heading in enumerate(headings) if form(heading) == wanted != ""
-            ]:
+            if found := [at for at, heading in enumerate(offered) if form(heading) == wanted != ""]:
                 return found
     if mapped and mapped.isdecimal() and 1 <= int(mapped) <= len(headings):
         return [int(mapped) - 1]

@@ -20,7 +20,7 @@ _STARTS = "start time,started,started at,start date,created,created at,creation 
 _ENDS = "end time,ended,ended at,end date,deleted,deleted at,deletion time,delete time,stop,stopped"
 VM_TABLE = (
     _ID,
-    Field("start", f"{_STARTS},vm created,launch time,arrival", "time"),
+    Field("start", f"{_STARTS},vm created,launch time,arrival,creation date,create date", "time"),
     Field("end", f"{_ENDS},vm deleted,stop time,terminated,departure", "time", required=False),
     Field("duration", "elapsed,elapsed time,run time,wall time", "number", required=False),
     *_VM_DETAILS,
@@ -34,8 +34,10 @@ VM_LOG = (
 FLEET = (Field("id", "host,host id,host name,name,node,server,machine,node name,node list,sn"),)
 USUAL_RESOURCES = ("cpu", "memory")
 _RESOURCE_ALIASES = {
-    "cpu": "cpus,vcpu,vcpus,cores,core count,cpu cores,vcores",
-    "memory": "mem,ram",
+    "cpu": "cpus,vcpu,vcpus,cores,core count,cpu cores,vcores,num cpu,num cpus,cpu count,"
+    "vcpu count,# cores,total cores,cpu request,cpu requests",
+    "memory": "mem,ram,memory size,# memory,total memory,memory total,total ram,memory request,"
+    "memory requests",
     "disk": "storage",
     "gpu": "gpus",
 }
@@ -63,7 +65,7 @@ REQUESTS = (
     Field("redundant", required=False),
     Field("group", required=False),
     Field("same", required=False),
-    Field("owner", required=False),
+    Field("owner", required=False, only_if_mapped=True),
 )
 POWER_DEVICES = (
     Field("device", "id,device id,name"),

@@ -29,5 +29,5 @@ def split_unit(heading: str) -> tuple[str, str]:
         return key(BRACKETED.sub("", heading)), key(bracketed[1])
     parts = words(heading)
     if len(parts) > 1 and _UNITS.fullmatch(parts[-1]):
-        return "".join(parts[:-1]), parts[-1]
+        return "".join(parts[: -2 if parts[-2] == "in" else -1]), parts[-1]
     return "".join(parts), ""

@@ -29,7 +29,7 @@ def way_out(headings: Sequence[str], missing: str, is_resource: bool, is_numbere
         return f"if that row is data, give --no-header and --column {missing}=NUMBER"
     advice = f"name it with --column {missing}=HEADING"
     if keys & {"jobid", "jobidraw"}:
-        return f"{advice}; `moorage import slurm` reads sacct -P, given JobID, Start and End"
+        return f"{advice}; `moorage import slurm --help` says what to ask sacct for"
     if "powerstate" in keys:
         return f"{advice}; `moorage import rvtools` reads RVTools' workbook"
     if is_resource:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from moorage.events import limits
+from moorage.replay.compare.consolidation import PER_HOST
 from moorage.replay.files import FileError, name_of
 from moorage.replay.files.errors import warn
 from moorage.replay.importing.inventory import Inventory
@@ -34,9 +35,12 @@ def inventory(paths: Sequence[str], encoding: str | None, pins: bool) -> Invento
             room[node] = {r: max(Decimal(0), n - request.get(r, 0)) for r, n in room[node].items()}
         else:
             vm = {"id": name, "resources": _plain(request), "owner": pod.metadata.namespace}
-            labels = _required_labels(pod, lost)
-            found.vms.append((vm | ({"labels": labels} if labels else {}), node or None))
-            lost.update(_other_rules(pod))
+            if node in nodes and _belongs_to_node(pod):
+                vm["meta"] = {PER_HOST: True}  # it never moves, so its rules do not matter
+            else:
+                vm |= {"labels": labels} if (labels := _required_labels(pod, lost)) else {}
+                lost.update(_other_rules(pod))
+            found.vms.append((vm, node or None))
     _add_hosts(found, nodes, room, lost)
     found.notes.append("cpu is in cores and memory in bytes, as quantities such as 16Gi are")
     found.notes += [f"left out: {tally(left_out)}"] if left_out else []

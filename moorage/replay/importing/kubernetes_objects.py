@@ -12,6 +12,7 @@ from pydantic.alias_generators import to_camel
 
 from moorage.events.quantities import parse_quantity
 from moorage.replay.files import FileError, name_of, read_lines
+from moorage.replay.files.errors import WorkbookError
 
 Amounts = dict[str, Annotated[Decimal, BeforeValidator(lambda q: str(parse_quantity(str(q))))]]
 
@@ -137,7 +138,11 @@ class Pod(_Object):
 def read_objects(path: str, encoding: str | None) -> Iterator[Node | Pod | str]:
     """The nodes and pods in a file, and the kind of each other object."""
     name = name_of(path)
-    for document in _documents("".join(read_lines(path, encoding=encoding)), name):
+    try:
+        text = "".join(read_lines(path, encoding=encoding))
+    except WorkbookError:
+        raise FileError(name, "this is a workbook; see `moorage import rvtools` or `vms`") from None
+    for document in _documents(text, name):
         for kind, item in _items(document, "", name):
             try:
                 if kind == "Node":
@@ -146,7 +151,7 @@ def read_objects(path: str, encoding: str | None) -> Iterator[Node | Pod | str]:
                     yield Pod.model_validate(item) if kind == "Pod" else kind
             except ValidationError as error:
                 fault, metadata = error.errors()[0], item.get("metadata")
-                which = metadata.get("name", "") if isinstance(metadata, dict) else ""
+                which = metadata.get("name") or "" if isinstance(metadata, dict) else ""
                 where = ".".join(map(str, fault["loc"]))
                 raise FileError(name, f"{kind} {which!r}: {where}: {fault['msg']}") from None
 

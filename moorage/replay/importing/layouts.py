@@ -7,7 +7,7 @@ from moorage.handlers.engine import Engine
 from moorage.replay.files import FileError
 from moorage.replay.importing.racks import RackSizes
 from moorage.replay.importing.row import BadRow, Event, Row
-from moorage.replay.importing.sheet import Sheet
+from moorage.replay.importing.sheet import Sheet, tally
 
 _UNLIMITED_COOLING = 10**9
 
@@ -108,6 +108,8 @@ def _rows(sheet: Sheet, devices: Names, zones: Names | None) -> list[Event]:
 
 def listed(sheet: Sheet, part: Callable[[Row], Event]) -> list[Event]:
     if not (parts := list(sheet.convert(part))):
+        if sheet.left_out:
+            raise FileError(sheet.name, f"every row was left out ({tally(sheet.left_out)})")
         raise FileError(sheet.name, "there are no rows under the header")
     return parts
 

@@ -44,6 +44,8 @@ class RackSizes:
 def requests(sheet: Sheet, pool: str, are_totals: bool | None) -> Iterator[Event]:
     """In the sheet's order. Neighbouring rows with the same `batch` are placed jointly."""
     sizes = RackSizes(sheet, are_totals)
+    if not (sheet.offers("same") or sheet.is_mapped("group")):
+        sheet.header.columns.pop("group", None)  # without a rule, it is more likely a team
     sheet.scales["failover_power"].follow(sheet.scales["power"])
     lines: OrderedDict[str, int] = OrderedDict()  # of the latest requests, by id
 

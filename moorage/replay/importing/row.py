@@ -39,6 +39,10 @@ class BadRow(FileError):
     """A fault that is confined to one row."""
 
 
+def _stand_in(field: str) -> str:
+    return f"give --default {field}=VALUE, or --skip-bad-rows"
+
+
 def _whole(name: str) -> str:
     """Spreadsheets and data frames turn the id 17 into 17.0."""
     return as_float[1] if (as_float := _AS_FLOAT.fullmatch(name)) else name
@@ -62,7 +66,8 @@ class Row:
         if any(self.cells[len(self.header.headings) :]):
             sizes = f"{len(self.cells)} cells under {len(self.header.headings)} headings"
             mark = self.header.delimiter
-            raise self.fault(f"{sizes}; a cell that holds {mark!r} needs quotes" if mark else sizes)
+            cure = "needs quotes, or another delimiter"
+            raise self.fault(f"{sizes}; a cell that holds {mark!r} {cure}" if mark else sizes)
 
     def fault(self, cause: str) -> BadRow:
         return BadRow(self.file, cause, self.line)
@@ -72,7 +77,7 @@ class Row:
 
     def text(self, field: str) -> str:
         if not (text := self._cell(field)):
-            raise self.fault(f"{self._heading(field)} is empty")
+            raise self.fault(f"{self._heading(field)} is empty; {_stand_in(field)}")
         return text
 
     def id(self, field: str) -> str:
@@ -165,6 +170,9 @@ class Row:
 
     def _read(self, field: str, read: Callable[[str, str], float]) -> float:
         text = self.text(field)
+        if self._is_nothing(field, text):
+            what = "negative" if text.startswith("-1") else "no value"
+            raise self.fault(f"{self._heading(field)}: {text!r} is {what}; {_stand_in(field)}")
         try:
             return read(text, self.scales[field].time_unit)
         except BadCell as error:

@@ -1,6 +1,7 @@
 """The workbook that RVTools exports from vSphere."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
@@ -32,6 +33,7 @@ VMS = (
     Field("cluster", "vInfoCluster", required=False),
 )
 _RESOURCES = ("cpu", "memory")
+_GROUPED = re.compile(r"\d{1,3}([.,]\d{3})+")
 _PLACES = ("datacenter", "cluster")
 
 
@@ -67,7 +69,13 @@ def inventory(
 
 
 def _amounts(row: Row) -> dict[str, float]:
-    return {name: row.number(name) for name in _RESOURCES}
+    return {name: _whole_number(row, name) for name in _RESOURCES}
+
+
+def _whole_number(row: Row, field: str) -> float:
+    """RVTools counts in whole cores and MiB, so "16.384" is a number with its thousands grouped."""
+    text = row.text(field)
+    return int(re.sub("[.,]", "", text)) if _GROUPED.fullmatch(text) else row.number(field)
 
 
 def _labels(row: Row) -> Event:

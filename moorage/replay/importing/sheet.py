@@ -37,7 +37,7 @@ T = TypeVar("T")
 _ROWS_LOOKED_AHEAD = 10_000
 _SKIPPED_ROWS_LISTED = 10
 _UNUSED_LISTED = 12
-_RULE = re.compile(r"[-=+:| ]*[-=]{3}[-=+:| ]*")  # a line drawn across a table
+_RULE = re.compile(r"[-=+:| ]*[-=]{3}[-=+:| ]*|```")  # a line across a table, or a fence around it
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\s*:?", re.IGNORECASE)
 
 
@@ -50,6 +50,7 @@ class Reading:
     units: Mapping[str, str] = field(default_factory=dict)  # by field, if the sheet names none
     targets: Mapping[str, Unit] = field(default_factory=dict)  # field to the unit to convert to
     where: Sequence[Condition] = ()
+    free_text: Sequence[str] = ()  # headings of a tool that puts "|" between cells and never quotes
     encoding: str | None = None
     delimiter: str | None = None
     has_header: bool = True
@@ -77,6 +78,16 @@ def _find_header(
     if not first:
         raise NoHeader(name, "the file is empty")
     return search.numbered(first, number, reading.delimiter), chain([first], lines)
+
+
+def _unquoted(line: str, header: Header, free: Sequence[int]) -> list[str]:
+    """A "|" too many is part of free text, if it does not matter of which."""
+    cells = line.rstrip("\n").split("|")
+    surplus = len(cells) - len(header.headings)
+    if surplus > 0 and not any(free[0] < at < free[-1] for at in header.columns.values()):
+        span = slice(free[0], free[0] + surplus + 1)
+        cells[span] = ["|".join(cells[span])]
+    return cells
 
 
 def _open(
@@ -239,10 +250,16 @@ class Sheet:
             self._line_is_ended = text.endswith("\n")
             yield text
 
+    def _free_text_columns(self) -> list[int]:
+        names = set(map(key, self._reading.free_text))
+        return [at for at, heading in enumerate(self.header.headings) if key(heading) in names]
+
     def _read_rows(self) -> Iterator[tuple[int, list[str]]]:
         line, is_first, lines = self._line + 1, True, self._counted_lines()
         if self.header.delimiter == ALIGNED:
             rows = aligned.rows(lines, self.header.spans)
+        elif self.header.delimiter == "|" and (free := self._free_text_columns()):
+            rows = (_unquoted(text, self.header, free) for text in lines)
         else:
             rows = read_cells(lines, self.header.delimiter)
         try:
@@ -261,9 +278,9 @@ class Sheet:
 
     def _is_data(self, cells: list[str], line: int) -> bool:
         filled = [cell for cell in cells if cell]
-        if not filled or (filled[0].startswith("#") and len(filled) == 1):
+        if set(filled) <= {"-"} or (filled[0].startswith("#") and len(filled) == 1):
             return False
-        if filled[0][0] in "-=+:" and _RULE.fullmatch("".join(filled)):
+        if filled[0][0] in "-=+:`" and _RULE.fullmatch("".join(filled)):
             return False
         if _TOTAL.fullmatch(filled[0]):
             warn(self.name, f"skipped: the row is a {filled[0]!r}", line)

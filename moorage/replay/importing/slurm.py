@@ -7,21 +7,24 @@ from fractions import Fraction
 from itertools import chain, islice, product
 
 from moorage.events import limits
-from moorage.replay.files.errors import warn
+from moorage.replay.files.errors import FileError, warn
 from moorage.replay.importing.columns import Field
 from moorage.replay.importing.devices import Devices
+from moorage.replay.importing.headings import key
 from moorage.replay.importing.hosts import Hosts, elastic, most
 from moorage.replay.importing.ordering import Timed, sort_on_disk
 from moorage.replay.importing.row import Event, Row
 from moorage.replay.importing.sheet import Sheet
 from moorage.replay.importing.units import MIB, WHOLE, scaled
-from moorage.replay.importing.vms import timeline, warn_if_fleet_has_no_unit, warn_if_too_large
+from moorage.replay.importing.vms import timeline, warn_if_fleet_has_no_unit, warn_if_out_of_scale
 
 FORMAT = "JobID,Account,Start,End,Timelimit,AllocTRES,AllocCPUS,NNodes,ReqMem,NodeList"
 JOBS = (
     Field("id", "JobID,JobIDRaw"),
     Field("start", holds="time"),
-    Field("end", holds="time"),
+    Field("end", holds="time", required=False),
+    Field("duration", "Elapsed,ElapsedRaw", "number", required=False),
+    Field("state", required=False),
     Field("cpu", "AllocCPUS,NCPUS,ReqCPUS", required=False),
     Field("nodes", "NNodes,AllocNodes,ReqNodes", required=False),
     Field("memory", "ReqMem", required=False),
@@ -30,6 +33,7 @@ JOBS = (
     Field("owner", "Account,User", required=False),
     Field("pin", "NodeList", required=False),
 )
+FREE_TEXT = ("JobName", "Constraints", "Comment", "AdminComment", "SubmitLine", "WorkDir")
 _AMOUNT = re.compile(r"(\d{1,15}(?:\.\d+)?)([KMGTP]?)([cn?]?)")
 _NODES = re.compile(r"(?:[^,\[]|\[[^\]]*\])+")
 _RANGE = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?")
@@ -45,6 +49,13 @@ class JobImport:
     _whole_nodes: int = 0
 
     def events(self) -> Iterator[Event]:
+        columns = self.sheet.header.columns
+        if self.sheet.offers("end"):
+            columns.pop("duration", None)
+            columns.pop("state", None)
+        elif not self.sheet.offers("duration"):
+            cause = f"no column for End or Elapsed; export with: sacct -P --format {FORMAT}"
+            raise FileError(self.sheet.name, cause)
         jobs = sort_on_disk(filter(None, self.sheet.convert(self._job)))
         first = list(islice(jobs, 1))  # by now every row has been read
         if hosts := self.hosts or self._hosts_to_fit():
@@ -58,14 +69,17 @@ class JobImport:
             return None
         pairs = row.text("tres").split(",") if row.has("tres") else []
         tres = {name: amount for name, _, amount in (pair.partition("=") for pair in pairs)}
+        if key(self.sheet.heading("tres")) == "reqtres":  # a job may get more than it asked for
+            for name, column in (("cpu", "cpu"), ("node", "nodes")):
+                if row.has(column):
+                    tres.pop(name, None)
         node_list = row.text("pin") if row.has("pin") else ""
         has_run = row.has("start") and node_list != "None assigned"
         if not has_run or not (cpus := _cpus(row, tres)):
             self.sheet.left_out["jobs that never started"] += 1
             return None
-        start_s, end_s = row.time("start"), row.time("end") if row.has("end") else None
-        if end_s is not None and end_s < start_s:
-            raise row.fault(f"the job ends, at {row.text('end')}, before it starts")
+        start_s = row.time("start")
+        end_s = _end(row, start_s)
         names = _node_names(row, node_list)
         nodes = len(names) or _node_count(row, tres)
         vm: Event = {"type": "vm", "pool": self.pool, "id": row.text("id"), "time": start_s}
@@ -114,7 +128,7 @@ class JobImport:
         if self._whole_nodes:
             warn(name, f"jobs that ask for all of a node's memory count none ({self._whole_nodes})")
         warn_if_fleet_has_no_unit(self.sheet, "memory", unit, hosts)
-        warn_if_too_large(self.sheet, self._largest, hosts)
+        warn_if_out_of_scale(self.sheet, self._largest, hosts)
 
     def _vms(self, jobs: Iterable[Timed], hosts: Hosts) -> Iterator[Timed]:
         strays = 0
@@ -134,6 +148,15 @@ class JobImport:
                 yield job._replace(event=part)
         if strays:
             warn(self.sheet.name, f"left to the policy: VMs on nodes not in the fleet ({strays:,})")
+
+
+def _end(row: Row, start_s: float) -> float | None:
+    if row.has("end"):
+        if (end_s := row.time("end")) < start_s:
+            raise row.fault(f"the job ends, at {row.text('end')}, before it starts")
+        return end_s
+    is_running = row.has("state") and row.text("state").upper() in ("RUNNING", "SUSPENDED")
+    return start_s + row.duration("duration") if row.has("duration") and not is_running else None
 
 
 def _amount(row: Row, text: str, plain_power: int = 0) -> tuple[float, str]:

@@ -48,11 +48,17 @@ def _warn_if_endless(sheet: Sheet, active: ActiveVms) -> None:
         warn(sheet.name, "no VM is ever released, as none has an end, a duration or a deletion")
 
 
-def warn_if_too_large(sheet: Sheet, largest_vm: Mapping[str, float], hosts: Hosts) -> None:
+def warn_if_out_of_scale(sheet: Sheet, largest_vm: Mapping[str, float], hosts: Hosts) -> None:
     for name, amount in largest_vm.items():
-        if amount > hosts.largest.get(name, math.inf):
-            sizes = f"a VM needs {amount:,} {name}, and no host has over {hosts.largest[name]:,}"
-            warn(sheet.name, f"{sizes}; are both in the same unit?")
+        if (most := hosts.largest.get(name)) is None:
+            continue
+        if amount > most:
+            sizes = f"a VM needs {amount:,} {name}, and no host has over {most:,}"
+        elif 0 < amount * 1000 <= most and name not in hosts.units:
+            sizes = f"no VM needs over {amount:,} {name}, and a host has {most:,}"
+        else:
+            continue
+        warn(sheet.name, f"{sizes}; are both in the same unit?")
 
 
 def warn_if_fleet_has_no_unit(sheet: Sheet, resource: str, unit: Unit, hosts: Hosts) -> None:
@@ -113,7 +119,7 @@ class VmImport:
         yield from first
         yield from events
         if self.hosts:
-            warn_if_too_large(self.sheet, self._largest, self.hosts)
+            warn_if_out_of_scale(self.sheet, self._largest, self.hosts)
             for name in self.resources:
                 if unit := self.sheet.scales[name].unit:
                     warn_if_fleet_has_no_unit(self.sheet, name, unit, self.hosts)
