@@ -51,7 +51,9 @@ def evacuated(case: Case, target: str, pin: Callable[[int, Event], Event]) -> Ca
 
     def events(rng: Random) -> list[Event]:
         *before, last = case(rng)
-        pinned = (item | {"pin": pin(n, item), "force": True} for n, item in enumerate(last["items"]))
+        pinned = (
+            item | {"pin": pin(n, item), "force": True} for n, item in enumerate(last["items"])
+        )
         return [*before, *pinned, {"type": "drain", "target": target, "evacuate": True}]
 
     return events
@@ -110,11 +112,15 @@ def gpu_fleet(hosts: int) -> Case:
 def jobs(machines: int, *, listed: bool = False, items: int = MAX_BATCH_ITEMS) -> Case:
     def job(rng: Random) -> Event:
         if listed:
-            return {"sizes": {n: rng.randint(1, 99) for n in map(str, rng.sample(range(machines), 12))}}
+            return {
+                "sizes": {n: rng.randint(1, 99) for n in map(str, rng.sample(range(machines), 12))}
+            }
         return {"size": {"values": [rng.randint(1, 99) for _ in range(8)]}}
 
     return lambda rng: [
-        pool("machines", machines=[{"id": n, "speed": rng.randint(1, 99)} for n in range(machines)]),
+        pool(
+            "machines", machines=[{"id": n, "speed": rng.randint(1, 99)} for n in range(machines)]
+        ),
         batch("job", lambda: job(rng), items),
     ]
 
@@ -158,8 +164,9 @@ CASES: dict[str, Case] = {
     "power: overfull, atomic": atomic(demands(2000, 200)),
     "power: 500, atomic": atomic(demands(50, 200, 500)),
     "power: evacuation": evacuated(demands(2000, 100), "0", lambda n, _: {"devices": [0, 1]}),
-    "hall: 2 rooms, overfull": racks(2, MAX_BATCH_ITEMS),
-    "hall: 20 rooms, single racks": racks(20, 2000, count=1),
+    # The first two are about as many as these halls accept.
+    "hall: 2 rooms, overfull": racks(2, 7700),
+    "hall: 20 rooms, single racks": racks(20, 770, count=1),
     "hall: 200 in 4 rooms": racks(4, 200),
     "hall: 200 in 4 rooms, atomic": atomic(racks(4, 200)),
     "hosts: elastic": elastic,
@@ -185,12 +192,15 @@ def timed(events: list[Event], policy: str) -> tuple[float, Counter[str]]:
     """The last event's time, and who placed its items or else why they were refused."""
     engine = Engine(force_policy=policy)
     *before, last = (encode(event | {"pool": "p"}) for event in events)
+    item = events[-1]["items"][0] if "items" in events[-1] else events[-2]
+    following = encode(item | {"pool": "p", "id": "next", "pin": None, "force": None})
     for record in before:
         assert (decision := engine.submit(record)).reason is None, decision.reason
     gc.collect()
     with rare_collections():
         start_s = time.process_time()
         (decision := engine.submit(last)).to_json()
+        engine.submit(following)  # any work that was put off counts too
         seconds = time.process_time() - start_s
     assert decision.items, decision.reason
     return seconds, Counter(each.policy or each.status for each in decision.items)
@@ -221,7 +231,9 @@ def main() -> None:
             seconds, answers = timed(events, policy)
             ratios.append(seconds / loop_s)
             shares = ", ".join(f"{count} {who}" for who, count in answers.most_common())
-            print(f"{name:30} {policy:16} {seconds:6.2f} s {ratios[-1]:5.2f}×  {shares}", flush=True)
+            print(
+                f"{name:30} {policy:16} {seconds:6.2f} s {ratios[-1]:5.2f}×  {shares}", flush=True
+            )
     within = sum(ratio <= 2 for ratio in ratios)
     print(f"{within} of {len(ratios)} are within twice the loop; the worst is {max(ratios):.2f}×")
 

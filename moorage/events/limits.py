@@ -31,6 +31,10 @@ MAX_PARTS = 100_000  # hosts, machines, links, rows and the like, in one pool
 MAX_RACKS = 10_000
 MAX_REPLICAS = 64
 
+# For one batch or evacuation, in units of about a microsecond. These may change either way.
+POLICY_WORK = 1_200_000
+SEARCH_WORK = 500_000  # for the nearest misses of its rejections
+
 REMEMBERED_RELEASES = 10_000
 REMEMBERED_BATCHES = 10_000
 REMEMBERED_EXTENSIONS = 10_000

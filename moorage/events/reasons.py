@@ -52,6 +52,7 @@ class Rejected(StrEnum):
     IN_USE = "in_use"
     GROUP_RULE = "group_rule"
     WORK_LIMIT = "work_limit"
+    NO_FIT = "no_fit"
     REDUNDANCY = "redundancy"
     RESERVED = "reserved"
 

@@ -12,7 +12,8 @@ from moorage.handlers.answers import check_size, refused
 from moorage.handlers.arrivals import arrival_changes, validate_arrival
 from moorage.handlers.gangs import search_for_gang
 from moorage.handlers.history import PastBatch
-from moorage.handlers.placing import place_jointly, take_pin
+from moorage.handlers.joint import JointPlacer
+from moorage.handlers.placing import take_pin
 from moorage.handlers.pool import Pool
 from moorage.handlers.repeats import NOT_PLACED_AGAIN, check_key
 from moorage.state.changes import Change, Place, RememberBatch, RememberKey
@@ -34,8 +35,7 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
             answers |= _place_pins(pool, fresh)
             unpinned = [arrival for arrival in fresh if arrival.pin is None]
             whole = batch.atomic and not any(answer.reason for answer in answers.values())
-            place = _place_whole if whole else _place_most
-            answers |= place(pool, unpinned, now_s)
+            answers |= _place(JointPlacer(pool, now_s, Place), unpinned, whole=whole)
         if batch.atomic:
             answers |= _withdraw_unless_whole(fresh, answers)
     for item in batch.items:
@@ -94,17 +94,13 @@ def _place_pins(pool: Pool, arrivals: list[Arrival]) -> dict[str, Decision]:
     return answers
 
 
-def _place_most(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
-    return place_jointly(pool, arrivals, now_s, Place, pool.transaction.check_quota)
-
-
-def _place_whole(pool: Pool, arrivals: list[Arrival], now_s: float) -> dict[str, Decision]:
-    with pool.transaction.trial(now_s):
-        answers = _place_most(pool, arrivals, now_s)
+def _place(placer: JointPlacer, arrivals: list[Arrival], *, whole: bool) -> dict[str, Decision]:
+    transaction = placer.pool.transaction
+    answers = placer.place_most(arrivals, transaction.check_quota)
     left_out = next((each for each in arrivals if answers[each.id].reason), None)
-    if left_out is None or not pool.transaction.within_quotas(arrivals):
+    if not whole or left_out is None or not transaction.within_quotas(arrivals):
         return answers
-    return answers | search_for_gang(pool, arrivals, left_out, now_s, Place)
+    return answers | search_for_gang(placer, arrivals, left_out)
 
 
 def _withdraw_unless_whole(

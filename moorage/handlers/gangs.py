@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 from moorage.events.base import Arrival
 from moorage.events.decision import FALLBACK, Decision
-from moorage.events.reasons import Reason, Rejected, reason
+from moorage.events.reasons import Rejected, reason
 from moorage.handlers.answers import placed, refused
-from moorage.handlers.placing import MakeChange, choose_placement
-from moorage.handlers.pool import Pool
+from moorage.handlers.joint import JointPlacer
 
 _UNSETTLED = reason(
     Rejected.WORK_LIMIT,
@@ -16,43 +15,42 @@ _UNSETTLED = reason(
 
 
 def search_for_gang(
-    pool: Pool, arrivals: Sequence[Arrival], left_out: Arrival, now_s: float, change: MakeChange
+    placer: JointPlacer, arrivals: Sequence[Arrival], left_out: Arrival
 ) -> dict[str, Decision]:
     """Answers that replace those of the first attempt, which stand if they cannot all fit.
 
     It is asked in a trial in which none of them is placed.
     """
+    pool = placer.pool
     ledger, place_gang = pool.ledger, pool.kind.solvers.place_gang
-    if place_gang is None or isinstance(ledger.find(left_out), Reason):
+    if place_gang is None or any(map(pool.runner.policy.withholds, arrivals)):
         return {}
-    if any(map(pool.runner.policy.withholds, arrivals)):
-        return {}
+    with placer.attempt([left_out]):
+        if placer.obstacle(left_out):
+            return {}
     hardest_first = sorted(arrivals, key=lambda each: (each is not left_out, -ledger.size(each)))
-    if answers := _in_turn(pool, hardest_first, now_s, change):
+    if answers := _in_turn(placer, hardest_first):
         return answers
-    for arrival in arrivals:
-        if isinstance(why := ledger.find(arrival), Reason):
-            return {arrival.id: refused(arrival, why)}
+    with placer.attempt(arrivals):
+        for arrival in arrivals:
+            if why := placer.obstacle(arrival):
+                return {arrival.id: refused(arrival, why)}
     gang = place_gang(ledger, arrivals)
     if gang.placements is None:
         return {} if gang.is_settled else {left_out.id: refused(left_out, _UNSETTLED)}
-    with pool.transaction.trial(now_s):
+    with placer.attempt(arrivals):
         for arrival, placement in zip(arrivals, gang.placements, strict=True):
             if refusal := ledger.check(arrival, placement):
                 raise AssertionError(f"the search found {placement}, and {refusal.message}")
-            pool.transaction.apply(change(arrival, placement))
-            answers[arrival.id] = placed(arrival, placement, FALLBACK)
+            answers[arrival.id] = placer.take(arrival, placed(arrival, placement, FALLBACK))
     return answers
 
 
-def _in_turn(
-    pool: Pool, arrivals: Sequence[Arrival], now_s: float, change: MakeChange
-) -> dict[str, Decision]:
+def _in_turn(placer: JointPlacer, arrivals: Sequence[Arrival]) -> dict[str, Decision]:
     answers = {}
-    with pool.transaction.trial(now_s):
+    with placer.attempt(arrivals):
         for arrival in arrivals:
-            answer = answers[arrival.id] = choose_placement(pool, arrival, now_s)
+            answer = answers[arrival.id] = placer.take(arrival, placer.choose(arrival))
             if answer.placement is None:
                 return {}
-            pool.transaction.apply(change(arrival, answer.placement))
     return answers

@@ -1,31 +1,36 @@
-"""Finds places, for one arrival or for several at once, whether they are new or moving."""
-
-from collections.abc import Callable, Sequence
+"""Finds a place for one arrival, whether it is new or moving."""
 
 from moorage.events.base import Arrival, Placement
 from moorage.events.decision import FALLBACK, PIN, Decision
 from moorage.events.reasons import Reason
 from moorage.handlers.answers import listed, placed, refused
 from moorage.handlers.pool import Pool
-from moorage.state.changes import Change, Place
-
-MakeChange = Callable[[Arrival, Placement], Change]
+from moorage.state.changes import Place
 
 
 def choose_placement(pool: Pool, arrival: Arrival, now_s: float) -> Decision:
     """Take the policy's choice, else any place: a rejection means that nothing fits."""
+    return follow_policy(pool, arrival, now_s) or fall_back(
+        pool, arrival, pool.ledger.find(arrival)
+    )
+
+
+def follow_policy(pool: Pool, arrival: Arrival, now_s: float) -> Decision | None:
     runner = pool.runner
-    if (placement := runner.choose(arrival, now_s)) is not None:
-        decision = placed(arrival, placement, runner.name)
-        decision.guarded = runner.policy.guarded
-        return decision
-    found = pool.ledger.find(arrival)
+    if (placement := runner.choose(arrival, now_s)) is None:
+        return None
+    decision = placed(arrival, placement, runner.name)
+    decision.guarded = runner.policy.guarded
+    return decision
+
+
+def fall_back(pool: Pool, arrival: Arrival, found: Placement | Reason) -> Decision:
     if isinstance(found, Reason):
         return refused(arrival, found)
     if why := pool.runner.policy.withholds(arrival):
         return refused(arrival, why)
     if refusal := pool.ledger.check(arrival, found):
-        raise AssertionError(f"the ledger found {found} and then refused it: {refusal.message}")
+        raise AssertionError(f"{found} was found and then refused: {refusal.message}")
     return placed(arrival, found, FALLBACK)
 
 
@@ -44,29 +49,3 @@ def take_pin(pool: Pool, arrival: Arrival, pin: Placement) -> Decision:
             overloaded = ledger.overloaded()
             decision.overloaded = listed(p for p in ledger.parts(arrival, pin) if p in overloaded)
     return decision
-
-
-def place_jointly(
-    pool: Pool,
-    arrivals: Sequence[Arrival],
-    now_s: float,
-    change: MakeChange,
-    admit: Callable[[Arrival], Reason | None] = lambda arrival: None,
-) -> dict[str, Decision]:
-    """The policy's joint plan, then one by one whatever is left. It changes the pool's trial."""
-    answers: dict[str, Decision] = {}
-
-    def take(arrival: Arrival, answer: Decision) -> None:
-        answers[arrival.id] = answer
-        if answer.placement is not None:
-            pool.transaction.apply(change(arrival, answer.placement))
-
-    admitted = [arrival for arrival in arrivals if admit(arrival) is None]
-    for arrival, placement in pool.runner.plan(admitted, now_s) if admitted else ():
-        if admit(arrival) is None and pool.runner.verified(arrival, placement) is not None:
-            take(arrival, placed(arrival, placement, pool.runner.name))
-    for arrival in arrivals:
-        if arrival.id not in answers:
-            why = admit(arrival)
-            take(arrival, refused(arrival, why) if why else choose_placement(pool, arrival, now_s))
-    return answers

@@ -1,6 +1,7 @@
 """A pool's policy, held at arm's length: its faults cost quality, never a decision."""
 
 from collections.abc import Callable, Mapping, Sequence
+from math import inf
 from typing import Any, TypeVarTuple
 
 from pydantic import ValidationError
@@ -69,6 +70,19 @@ class PolicyRunner:
         except Exception as error:
             self._cover(error)
             return []
+
+    def work(self, arrival: Arrival) -> float:
+        return self._estimate(self.policy.work, arrival)
+
+    def plan_work(self, arrivals: Sequence[Arrival]) -> float:
+        return self._estimate(self.policy.plan_work, arrivals)
+
+    def _estimate(self, work: Callable[[*Ts], float], *task: *Ts) -> float:
+        try:
+            return work(*task)
+        except Exception as error:
+            self._cover(error)
+            return inf
 
     def verified(self, arrival: Arrival, placement: Placement) -> Placement | None:
         try:

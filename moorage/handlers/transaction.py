@@ -116,6 +116,16 @@ class Transaction:
             case _:
                 self._change_pool(change)
 
+    def apply_to_ledger(self, change: Place | Lift | Reallocate) -> None:
+        """For a trial in which the policy is asked nothing more, and so need hear nothing more."""
+        match change:
+            case Place():
+                self._ledger.place(change.arrival, change.placement)
+            case Lift():
+                self._ledger.remove(change.id)
+            case Reallocate():
+                self._ledger.add(change.after)
+
     def _change_pool(self, change: PoolChange) -> None:
         change.apply(self._ledger)
         self._runner.changed(change)

@@ -7,6 +7,7 @@ from typing import Any
 from moorage.solvers.gang import GangSolver
 from moorage.solvers.offline import Planner
 from moorage.solvers.policy import AnyPolicy
+from moorage.solvers.shortcut import AnyShortcut
 from moorage.state.ledger import AnyLedger
 
 
@@ -15,6 +16,7 @@ class Solvers:
     ledger: Callable[[Any], AnyLedger]  # a class, built from a declaration; raises `InvalidEvent`
     policies: Mapping[str, type[AnyPolicy]]
     planners: Mapping[str, Planner]  # the first is the default
+    shortcut: type[AnyShortcut]
     place_gang: GangSolver | None = None  # None where arrivals never keep each other out
     # A bound tighter than the ledger's own, but too costly for anything but a final summary.
     tight_bound: Callable[[Any], float] | None = None

@@ -42,6 +42,17 @@ class Policy(ABC, Generic[L, A, P]):
         """Placements for a batch that hold together. Those left None go to `choose`, in order."""
         return [None] * len(arrivals)
 
+    def work(self, arrival: A) -> float:
+        """Roughly the microseconds that `choose` would take, judged from sizes and not a clock.
+
+        A batch or an evacuation asks the policy only while the sum is within a limit.
+        """
+        return self.ledger.search_work(arrival)
+
+    def plan_work(self, arrivals: Sequence[A]) -> float:
+        """Likewise for `plan`, leaving out any search that has a work limit of its own."""
+        return sum(map(self.work, arrivals))
+
     def withholds(self, arrival: A) -> Reason | None:
         """Why an arrival that would fit must be turned away. Only an offline plan has a reason."""
         return None

@@ -118,6 +118,10 @@ class Ledger(ABC, Generic[A, P, X, U]):
         """Any placement that passes `check`, or else the nearest miss. It must miss none."""
 
     @abstractmethod
+    def search_work(self, arrival: A) -> float:
+        """Roughly the microseconds that `find` takes to weigh every part and reject the arrival."""
+
+    @abstractmethod
     def has_target(self, name: str) -> bool:
         """Whether `drain` and `remove` can name this part of the pool."""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain, count
+from itertools import chain, count, filterfalse
 
 from sortedcontainers import SortedSet
 
@@ -47,13 +47,16 @@ class SpareNames:
 
     def __init__(self, prefix: str) -> None:
         self._prefix, self._numbered = prefix, re.compile(f"{prefix}(0|[1-9][0-9]*)")
-        self._taken: set[int] = set()
+        self._taken: set[str] = set()
         self._frontier = 0  # below it, every number is either taken or in `_gaps`
         self._gaps: SortedSet[int] = SortedSet()
 
     def __iter__(self) -> Iterator[str]:
+        prefix, is_taken = self._prefix, self._taken.__contains__
+        while is_taken(f"{prefix}{self._frontier}"):
+            self._frontier += 1
         numbers = chain(self._gaps, count(self._frontier))
-        return (f"{self._prefix}{number}" for number in numbers if number not in self._taken)
+        return filterfalse(is_taken, (f"{prefix}{number}" for number in numbers))
 
     def number_of(self, name: str) -> int | None:
         """None for a name that a pin brought and that the pool would never give."""
@@ -61,15 +64,8 @@ class SpareNames:
         return int(match[1]) if match else None
 
     def mark(self, name: str, *, taken: bool) -> None:
-        number = self.number_of(name)
-        if number is None:
+        (self._taken.add if taken else self._taken.discard)(name)
+        if taken and not self._gaps:
             return
-        if taken:
-            self._taken.add(number)
-            self._gaps.discard(number)
-            while self._frontier in self._taken:
-                self._frontier += 1
-        else:
-            self._taken.discard(number)
-            if number < self._frontier:
-                self._gaps.add(number)
+        if (number := self.number_of(name)) is not None and number < self._frontier:
+            (self._gaps.discard if taken else self._gaps.add)(number)

@@ -27,7 +27,7 @@ def test_first_fit_takes_pairs_in_order_of_name():
 
 
 def test_first_fit_sorts_only_so_many_servers(monkeypatch):
-    monkeypatch.setattr(vacancies, "_MAX_SERVERS", 4)
+    monkeypatch.setattr(vacancies, "MAX_SERVERS", 4)
     *_, small = placements([pool(100), *singly([70, 70, 60, 60, 1])], "first-fit")
     assert small == ["s4", "s6"]
 

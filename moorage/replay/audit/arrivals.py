@@ -101,13 +101,19 @@ def follow_batch(pool: PoolState, batch: Batch, decision: Decision) -> None:
     for item, code in rejected:
         if decision.status == "duplicate":
             require(code == Rejected.REPEATED_BATCH, f"{item.id!r} is tried in a repeated batch")
-        elif not withdrew and code != Rejected.GROUP_RULE:  # any item's rule binds them all
+        elif not withdrew and not _may_be_bound(item, code):
             _check_rejection(pool, item, code)
     for item, answer in pairs:
         if answer.status in ("placed", "duplicate") and item.key not in pool.history.keys:
             pool.history.note_key(item, pool.live.get(item.id))
     if placed:
         pool.history.note_batch(batch)
+
+
+def _may_be_bound(item: Arrival, code: str) -> bool:
+    """Any item's rule binds all of its group in the batch, even if that item is not placed."""
+    is_member = getattr(item, "group", None) is not None
+    return code == Rejected.GROUP_RULE or (code == Rejected.NO_FIT and is_member)
 
 
 def _check_whole(pool: PoolState, batch: Batch, decision: Decision, *, places: bool) -> None:

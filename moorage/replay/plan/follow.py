@@ -27,6 +27,9 @@ class AsPlanned(Policy[AnyLedger, Arrival, Placement]):
     def plan(self, arrivals: Sequence[Arrival], now_s: float) -> list[Placement | None]:
         return [self.choose(arrival, now_s) for arrival in arrivals]
 
+    def work(self, arrival: Arrival) -> float:
+        return 0
+
     def withholds(self, arrival: Arrival) -> Reason | None:
         if (self._offset(), arrival.id) not in self.pool_plan.held_back:
             return None

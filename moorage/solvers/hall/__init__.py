@@ -6,6 +6,7 @@ from moorage.solvers.hall.first_fit import FirstFit
 from moorage.solvers.hall.gang import place_gang
 from moorage.solvers.hall.myopic import Myopic
 from moorage.solvers.hall.oracle import longest_run, most_requests
+from moorage.solvers.hall.shortcut import HallShortcut
 from moorage.solvers.hall.ssoa import LimitedSsoa, Ssoa
 from moorage.state.hall import HallLedger
 
@@ -19,5 +20,6 @@ SOLVERS = Solvers(
         "ssoa-limited": LimitedSsoa,
     },
     place_gang=place_gang,
+    shortcut=HallShortcut,
     planners={"oracle": longest_run, "most-requests": most_requests},
 )

@@ -36,6 +36,17 @@ class Myopic(Policy[HallLedger, Racks, RowSplit]):
         rows = list(self.ledger.layout.rows.values())
         return solve_online_model(self.ledger, self.settings, arrivals, start, rows, len(arrivals))
 
+    def work(self, arrival: Racks) -> float:
+        return model_work(self.ledger, self.settings, arrival)
+
+    def plan_work(self, arrivals: Sequence[Racks]) -> float:
+        return sum(map(self.ledger.search_work, arrivals))
+
+
+def model_work(ledger: HallLedger, settings: ModelSettings, request: Racks) -> float:
+    """No model is solved for a request that fits nowhere."""
+    return ledger.search_work(request) + (1e6 * settings.work if ledger.first_fit(request) else 0)
+
 
 def solve_online_model(
     ledger: HallLedger,

@@ -11,7 +11,7 @@ from moorage.solvers.hall import demand
 from moorage.solvers.hall.auto.grid import Grid
 from moorage.solvers.hall.auto.search import Search
 from moorage.solvers.hall.first_fit import first_fit_all
-from moorage.solvers.hall.myopic import ModelSettings, solve_online_model
+from moorage.solvers.hall.myopic import ModelSettings, model_work, solve_online_model
 from moorage.solvers.hall.program import can_model
 from moorage.solvers.sampling import SampleAndResolve, Sketch
 from moorage.state.fixed import to_fixed
@@ -36,6 +36,12 @@ class Ssoa(SampleAndResolve[HallLedger, Racks, RowSplit]):
 
     def choose(self, arrival: Racks, now_s: float) -> RowSplit | None:
         return self.plan([arrival], now_s)[0]
+
+    def work(self, arrival: Racks) -> float:
+        return 2 * model_work(self.ledger, self.settings, arrival)
+
+    def plan_work(self, arrivals: Sequence[Racks]) -> float:
+        return sum(map(self.ledger.search_work, arrivals))
 
     def first_fit(self, real: Sequence[Racks]) -> list[RowSplit | None]:
         return first_fit_all(self.ledger, real)

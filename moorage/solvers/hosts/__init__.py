@@ -15,6 +15,7 @@ from moorage.solvers.hosts.offline.density import density
 from moorage.solvers.hosts.offline.hindsight import hindsight
 from moorage.solvers.hosts.offline.intervals import plan_with
 from moorage.solvers.hosts.offline.partition import partition
+from moorage.solvers.hosts.shortcut import HostsShortcut
 from moorage.solvers.hosts.ssoa import Ssoa
 from moorage.state.hosts import HostsLedger
 
@@ -33,6 +34,7 @@ SOLVERS = Solvers(
         "ssoa": Ssoa,
     },
     place_gang=place_gang,
+    shortcut=HostsShortcut,
     planners={
         "hindsight": hindsight,
         "covering": partial(plan_with, offline_covering),

@@ -43,6 +43,9 @@ class LeastAllocated(Policy[HostsLedger, Vm, OnHost]):
             host = table.hosts[columns[left.argmax()]]
         return ledger.placement_on(host, arrival) if ledger.allows(host, arrival) else None
 
+    def work(self, arrival: Vm) -> float:
+        return self.ledger.search_work(arrival) + self.ledger.elastic * len(self.ledger.busy)
+
     def _emptiest_busy(self, vm: Vm, lanes: list[int]) -> Host | None:
         ledger, holds, need = self.ledger, self.ledger.schema.holds, self.ledger.shape(vm).vector
 

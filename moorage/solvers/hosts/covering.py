@@ -68,6 +68,9 @@ class Covering(PartitionedPolicy):
             return _MOST_MOMENTS
         return min(_MOST_MOMENTS, _BURST_CELLS // self._covers.copies + 1)
 
+    def work(self, arrival: Vm) -> float:
+        return super().work(arrival) + 300
+
     def busy_host(self, vm: Vm, now_s: float) -> Host | None:
         copy = self._copy_for(vm, now_s)
         return None if copy is None else self.copies.first_fit(copy, vm)

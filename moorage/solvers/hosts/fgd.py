@@ -40,6 +40,11 @@ class Fgd(BestFit):
             measure = self._measure = Fragmentation(ledger, typical)
         return measure.least_growth(arrival)
 
+    def work(self, arrival: Vm) -> float:
+        if self.ledger.elastic or not self.ledger.schema.kinds:
+            return super().work(arrival)
+        return 4 * self.ledger.search_work(arrival)
+
     def placed(self, allocation: VmAllocation) -> None:
         self.rejected(allocation.arrival)
 

@@ -56,6 +56,11 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         )
         return None if host is None else self.ledger.placement_on(host, vm)
 
+    def work(self, arrival: Vm) -> float:
+        if arrival.devices or arrival.group:  # the index offers hosts that then fail the exact test
+            return 40 + 0.02 * len(self.ledger.hosts) + self.ledger.rules_work(arrival)
+        return 25
+
     def busy_host(self, vm: Vm, now_s: float, accept: Accept | None, picky: bool) -> Host | None:
         lifetime_s = self.expected.lifetime_s(vm, now_s) if vm.lifetime is None else vm.lifetime
         labels = label_bits(vm.labels) if vm.labels else 0

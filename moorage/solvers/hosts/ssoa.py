@@ -55,6 +55,9 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         return self._first_fit.choose(arrival, now_s)
 
+    def work(self, arrival: Vm) -> float:
+        return self._first_fit.work(arrival)
+
     def added(self, allocation: VmAllocation) -> None:
         self._first_fit.added(allocation)
 

@@ -7,6 +7,7 @@ from moorage.solvers.machines.least_loaded import LeastLoaded, NonClairvoyant
 from moorage.solvers.machines.lp_rounding import plan_at_random, plan_shmoys_tardos
 from moorage.solvers.machines.potential import Potential
 from moorage.solvers.machines.related import Related, plan_related
+from moorage.solvers.machines.shortcut import MachinesShortcut
 from moorage.state.machines import MachinesLedger
 
 SOLVERS = Solvers(
@@ -19,6 +20,7 @@ SOLVERS = Solvers(
         "non-clairvoyant": NonClairvoyant,
         "least-loaded": LeastLoaded,
     },
+    shortcut=MachinesShortcut,
     planners={
         "hindsight": plan_with_hindsight,
         "lp-rounding": plan_at_random,

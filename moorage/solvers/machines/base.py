@@ -17,6 +17,8 @@ from moorage.state.machines.configurations import Configuration, is_related
 class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
     """A subclass places jobs that have a `size`, and may replace the rules for the other forms."""
 
+    work_per_machine = 3.0
+
     def __init__(self, ledger: MachinesLedger, settings: Any) -> None:
         super().__init__(ledger, settings)
         self._index_machines()
@@ -45,6 +47,15 @@ class MachinesPolicy(Policy[MachinesLedger, Job, JobChoice]):
         if arrival.size is None:
             return {"machine": self.choose_unsized().name}
         return {"machine": self.choose_related(RandomSize.of(arrival.size)).name}
+
+    def work(self, arrival: Job) -> float:
+        if not is_related(arrival):
+            return 50 + self.ledger.search_work(arrival)
+        return 50 + self.compared() * self.work_per_machine
+
+    def compared(self) -> int:
+        """About how many machines a job with a `size` is weighed on."""
+        return len(self.bands)
 
     @abstractmethod
     def choose_related(self, size: RandomSize) -> MachineState: ...

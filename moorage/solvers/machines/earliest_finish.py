@@ -15,6 +15,12 @@ class EarliestFinish(MachinesPolicy):
     only the 8 least loaded of each band are compared, which is exact where a band has one speed.
     """
 
+    work_per_machine = 1.0
+
+    def compared(self) -> int:
+        count = len(self.bands.speeds)
+        return count if count <= _FULLY_SCANNED_MACHINES else _DEPTH * len(self.bands)
+
     def choose_related(self, size: RandomSize) -> MachineState:
         def finish(machine: MachineState) -> tuple[float, int]:
             return self.load(machine) + size.mean / machine.speed, machine.number

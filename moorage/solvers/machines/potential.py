@@ -9,6 +9,8 @@ from moorage.solvers.balancing.relaxation import BATCH_WORK
 from moorage.solvers.machines.earliest_finish import EarliestFinish
 from moorage.solvers.machines.lp_rounding import greedy_start, round_lp
 from moorage.solvers.machines.problem import JobProblem
+from moorage.solvers.machines.soft_makespan import SoftMakespan
+from moorage.solvers.policy import PolicySettings
 from moorage.state.machines import MachinesLedger
 from moorage.state.machines.configurations import is_related, is_unsized
 
@@ -28,6 +30,13 @@ class Potential(GuessAndDouble[MachinesLedger, Job, JobChoice], EarliestFinish):
         if is_unsized(arrival) or (is_related(arrival) and not self.bands.speeds):
             return EarliestFinish.choose(self, arrival, now_s)
         return super().choose(arrival, now_s)
+
+    def compared(self) -> int:
+        return 2 * len(self.bands.speeds)
+
+    def plan_work(self, arrivals: Sequence[Job]) -> float:
+        """Its start is greedy, and so as cheap in a large pool as in a small one."""
+        return sum(map(SoftMakespan(self.ledger, PolicySettings()).work, arrivals))
 
     def plan(self, arrivals: Sequence[Job], now_s: float) -> Sequence[JobChoice | None]:
         at_random = any(job.options for job in arrivals)

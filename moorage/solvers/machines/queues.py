@@ -69,6 +69,10 @@ class Bands:
         self._total_speed = 0
         self.speeds: SortedList[float] = SortedList()
 
+    def __len__(self) -> int:
+        """An empty band does not count, since a restart would not know of it."""
+        return sum(map(bool, self._queues.values()))
+
     @property
     def total_speed(self) -> float:
         return from_fixed(self._total_speed)

@@ -48,6 +48,9 @@ class SoftMakespan(MachinesPolicy):
     def weight(machine: MachineState) -> float:
         return machine.load + machine.deviation
 
+    def compared(self) -> int:
+        return _DEPTH * len(self.bands)
+
     def choose_related(self, size: RandomSize) -> MachineState:
         return self._least_growth(self.bands.heads(_DEPTH), size.mean, size.deviation)
 

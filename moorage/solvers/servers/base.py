@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from moorage.events.servers import App, Replicas
 from moorage.solvers.policy import Policy
 from moorage.solvers.servers.exact import Assignment
-from moorage.solvers.servers.vacancies import around_copies
+from moorage.solvers.servers.vacancies import MAX_SERVERS, around_copies
 from moorage.state.fixed import to_fixed
 from moorage.state.servers import ServerSet, ServersLedger, as_replicas
 
@@ -27,6 +27,15 @@ class SetPolicy(Policy[ServersLedger, App, Replicas]):
             return None
         kept = around_copies(self.ledger, size, arrival.pin["servers"]) if arrival.pin else None
         return as_replicas(kept or self.place_one(size))
+
+    def work(self, arrival: App) -> float:
+        copies = self.ledger.histogram.shared_copies
+        return 60 * copies + min(len(self.ledger.load), MAX_SERVERS) * 0.3
+
+    def plan_work(self, arrivals: Sequence[App]) -> float:
+        """They come to search the servers that the batch itself opens."""
+        copies = self.ledger.histogram.shared_copies
+        return super().plan_work(arrivals) + len(arrivals) * copies * min(len(arrivals), 1000) * 0.1
 
     def plan(self, arrivals: Sequence[App], now_s: float) -> list[Replicas | None]:
         apps = largest_first(self.ledger, [app for app in arrivals if app.pin is None])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from moorage.state.servers import ServerSet, ServersLedger
 
-_MAX_SERVERS = 2_048
+MAX_SERVERS = 2_048
 
 
 class Effort(NamedTuple):
@@ -36,7 +36,7 @@ def first_vacant(
 
 def emptiest(ledger: ServersLedger, size: int) -> list[str]:
     """Servers with room for `size`. The emptiest come first, and have the most vacant sets."""
-    return list(islice(ledger.with_room(size, emptiest_first=True), _MAX_SERVERS))
+    return list(islice(ledger.with_room(size, emptiest_first=True), MAX_SERVERS))
 
 
 def with_new_servers(ledger: ServersLedger, servers: Sequence[str], copies: int) -> ServerSet:
@@ -54,7 +54,7 @@ def around_copies(ledger: ServersLedger, size: int, present: Sequence[str]) -> S
     copies = max(len(present), ledger.replicas)
     if not kept:
         return None
-    others = [s for s in islice(ledger.with_room(size), _MAX_SERVERS) if s not in kept]
+    others = [s for s in islice(ledger.with_room(size), MAX_SERVERS) if s not in kept]
     new = [server for server in ledger.new_servers(copies) if server not in kept]
     for opened in range(copies - len(kept) + 1):
         if found := first_vacant(ledger, others, copies, including=kept.union(new[:opened])):

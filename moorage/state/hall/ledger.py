@@ -17,7 +17,7 @@ from moorage.state.hall.rejections import Opening
 from moorage.state.hall.split import find_split
 from moorage.state.ledger import Allocation, Ledger, Report, Undo
 
-# Each item of a batch may have to try every row. This holds the worst batch to about a minute.
+# Each item of a batch may have to look at every row, even by the cheapest rule.
 _MAX_BATCH_WIRING = 20_000_000
 
 
@@ -236,6 +236,9 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
 
     def find(self, arrival: Racks) -> RowSplit | Reason:
         return self._search(arrival, self.rows_for(arrival))
+
+    def search_work(self, arrival: Racks) -> float:
+        return 100 + self.layout.wiring
 
     def _search(self, arrival: Racks, rows: Iterable[HallRow]) -> RowSplit | Reason:
         openings = []

@@ -192,10 +192,24 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
     def likeness(self, vm: Vm) -> Hashable:
         """All of a VM that decides where it fits."""
         shape = self.shape(vm)
+        return shape.vector, shape.devices, self.rules_of(vm)
+
+    def rules_of(self, vm: Vm) -> Hashable:
+        """All of that but its size."""
         if vm.group is None and vm.labels is None:
-            return shape.vector, shape.devices
+            return None
         rules = vm.labels, vm.max_per_host, vm.max_per, vm.same, vm.apart, vm.partition
-        return shape.vector, shape.devices, vm.group, repr(rules)
+        return vm.group, repr(rules)
+
+    def search_work(self, arrival: Vm) -> float:
+        return 10 if self.elastic else 150 + 0.02 * len(self.hosts) + self.rules_work(arrival)
+
+    def rules_work(self, vm: Vm) -> float:
+        """The part of it that goes on labels and on the members of the VM's group."""
+        if vm.group is None and vm.labels is None:
+            return 0
+        members = group.size if (group := self.groups.get(vm.group or "")) else 0
+        return (1 + len(self.selectors(vm))) * (15 + 0.002 * len(self.hosts) + 0.6 * members)
 
     def find(self, arrival: Vm) -> OnHost | Reason:
         if self.elastic:

@@ -37,10 +37,14 @@ class Search:
 
     def candidates(self) -> Mask:
         """The hosts that take the VM; and, where amounts pass 2^52, perhaps others."""
-        fits = self._table.free.holds(self._shape, self._table.open)
+        return self._table.free.holds(self._shape, self.permitted())
+
+    def permitted(self) -> Mask:
+        """The hosts that would take the VM if they had room."""
+        hosts = self._table.open.copy()
         if self._selectors:
-            fits &= self._labelled & self._by_rules
-        return fits if self._at_limit is None else fits & ~self._at_limit
+            hosts &= self._labelled & self._by_rules
+        return hosts if self._at_limit is None else hosts & ~self._at_limit
 
     def preferred(self) -> Mask:
         """The candidates under the values with fewest of the group, for each label to `spread`."""

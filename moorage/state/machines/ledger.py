@@ -224,6 +224,11 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
         message = f"every way to run the job needs a drained machine, such as {nearest[0]!r}"
         return reason(Rejected.DRAINED, message, at=nearest[0])
 
+    def search_work(self, arrival: Job) -> float:
+        if is_related(arrival):
+            return 0.5 * len(self.machines)
+        return 10 * sum(len(way.loads) + 1 for way in self.ways(arrival))
+
     def ways(self, job: Job) -> Sequence[Configuration]:
         """Those of `listed` whose machines are all in the pool."""
         # The job in hand is asked about several times.

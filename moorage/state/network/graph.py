@@ -1,7 +1,6 @@
 """Directed links, and shortest paths over them."""
 
 import operator
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
@@ -81,15 +80,15 @@ class Graph:
 
     def fewest_hops(self, source: str, sink: str) -> Path | None:
         """Breadth-first search over the links that are not drained."""
-        tree, frontier = Tree({source: 0}, {}), deque([source])
-        while frontier and sink not in tree.distance:
-            node = frontier.popleft()
+        hops, last_link, reached = {source: 0.0}, {}, [source]
+        for node in reached:
+            if sink in hops:
+                break
             for neighbour, link in self.leaving[node].items():
-                if neighbour not in tree.distance and not link.drained:
-                    tree.distance[neighbour] = tree.distance[node] + 1
-                    tree.last_link[neighbour] = link
-                    frontier.append(neighbour)
-        return tree.path_to(sink)
+                if neighbour not in hops and not link.drained:
+                    hops[neighbour], last_link[neighbour] = hops[node] + 1, link
+                    reached.append(neighbour)
+        return Tree(hops, last_link).path_to(sink)
 
     def shortest(self, source: str, sink: str, length: Length) -> Path | None:
         return self.tree(source, length, until=sink).path_to(sink)

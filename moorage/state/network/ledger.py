@@ -22,7 +22,7 @@ FlowAllocation = Allocation[Flow, Route]
 
 _DESCRIBED_LINKS = 2_000
 _NO_LINK = LinkState("", 0, "", "", 1.0)
-# Each flow costs a search of the links. This many steps take about half a minute.
+# Each flow may cost a search of the links, even by the cheapest rule.
 MAX_BATCH_FLOWS_TIMES_LINKS = 20_000_000
 
 
@@ -180,6 +180,9 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension, NetworkUpdate]):
             return route_of(source, path)
         message += f" without {len(blocked)} of the drained links, such as {blocked[0]!r}"
         return reason(Rejected.NO_PATH, message, at=blocked[0], shortfall=len(blocked))
+
+    def search_work(self, arrival: Flow) -> float:
+        return 30 + 0.8 * len(self.graph.links)
 
     def _shift(self, allocation: FlowAllocation, sign: int) -> None:
         amount, path = (

@@ -95,6 +95,9 @@ class PowerLedger(Ledger[Demand, DevicePair, PowerExtension, PowerUpdate]):
         set_aside = frozenset(self.numbers[name] for name in self.set_aside)
         return rejections.why_nowhere(self.grid, self.names, size, shed, set_aside)
 
+    def search_work(self, arrival: Demand) -> float:
+        return 60 + 0.01 * len(self.grid)
+
     def overloaded(self) -> Collection[str]:
         return {self.names[device] for device in self.grid.overloaded()}
 

@@ -16,26 +16,43 @@ class Antichain:
     def __init__(self) -> None:
         self.owners: dict[ServerSet, list[str]] = {}  # only `force` gives a set more than one
         self.through: dict[str, set[ServerSet]] = {}  # by each server in use
+        self.dedicated: set[str] = set()  # servers that are a set by themselves
         self.apps_by_copies: Counter[int] = Counter()
+        self._stored: dict[ServerSet, ServerSet] = {}
 
     def add(self, servers: ServerSet, app_id: str) -> None:
+        servers = self._stored.setdefault(servers, servers)
         self.owners.setdefault(servers, []).append(app_id)
         self.apps_by_copies[len(servers)] += 1
+        if len(servers) == 1:
+            self.dedicated |= servers
+        through = self.through
         for server in servers:
-            self.through.setdefault(server, set()).add(servers)
+            if server in through:
+                through[server].add(servers)
+            else:
+                through[server] = {servers}
 
-    def remove(self, servers: ServerSet, app_id: str) -> None:
+    def remove(self, servers: ServerSet, app_id: str) -> list[str]:
+        """Returns the servers that are left idle."""
         self.apps_by_copies[len(servers)] -= 1
         if not self.apps_by_copies[len(servers)]:
             del self.apps_by_copies[len(servers)]
         self.owners[servers].remove(app_id)
         if self.owners[servers]:
-            return
+            return []
         del self.owners[servers]
+        if len(servers) == 1:
+            self.dedicated -= servers
+        # An equal set would be compared with it, member by member, on every server.
+        servers, through, idle = self._stored.pop(servers), self.through, []
         for server in servers:
-            self.through[server].remove(servers)
-            if not self.through[server]:
-                del self.through[server]
+            sets = through[server]
+            sets.remove(servers)
+            if not sets:
+                del through[server]
+                idle.append(server)
+        return idle
 
     def apps_on(self, server: str) -> list[str]:
         return [app for servers in self.through.get(server, ()) for app in self.owners[servers]]

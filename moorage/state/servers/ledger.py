@@ -1,10 +1,10 @@
 """The ledger of a `servers` pool: as many identical servers as are needed, each app on a set."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from heapq import nsmallest
-from itertools import islice
+from itertools import chain, islice, repeat
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -20,6 +20,7 @@ from moorage.state.servers.bound import SizeHistogram
 
 MAX_DESCRIBED_SERVERS = 1_000
 MAX_DESCRIBED_COPIES = 5_000
+_MOST_STALE_SETS = 50_000
 
 
 def as_replicas(servers: Iterable[str]) -> Replicas:
@@ -44,16 +45,20 @@ class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
         self._by_room: SortedList[tuple[int, int, str]] = SortedList()
         self._listed: dict[str, tuple[int, int, str]] = {}
         self._overloaded: set[str] = set()
+        # The three above, and the spare names, catch up with these servers only when next read.
+        self._stale: dict[ServerSet, Sequence[str]] = {}  # in order, and so quick to sort
 
     def room(self, server: str) -> int:
         return self.capacity - self.load.get(server, 0)
 
     def with_room(self, size: int, *, emptiest_first: bool = False) -> Iterator[str]:
         """The servers in use that could take a copy of this size, fullest first."""
+        self._refresh()
         return map(itemgetter(2), self._by_room.irange((size, 0, ""), reverse=emptiest_first))
 
     def new_servers(self, count: int) -> list[str]:
         """Names that are neither in use nor drained."""
+        self._refresh()
         return list(islice(self._spare_names, count))
 
     def parts(self, arrival: App, placement: Replicas) -> Collection[str]:
@@ -65,6 +70,7 @@ class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
         )
 
     def overloaded(self) -> Collection[str]:
+        self._refresh()
         return self._overloaded
 
     def fit_in_place(self, before: Allocation[App, Replicas], resized: App) -> Replicas | Reason:
@@ -112,10 +118,10 @@ class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
         if (missing := self.replicas - len(names)) > 0:
             message = f"the pool needs {self.replicas} copies of an app, and this is {len(names)}"
             return reason(Rejected.TOO_FEW_REPLICAS, message, shortfall=missing)
-        for name in names:
-            if name in self.drained:
-                return reason(Rejected.DRAINED, f"server {name!r} is drained", at=name)
-        return self._overflow(arrival, min(names, key=self.room)) or self._clash(servers)
+        for name in filter(self.drained.__contains__, names if self.drained else ()):
+            return reason(Rejected.DRAINED, f"server {name!r} is drained", at=name)
+        loads = list(map(self.load.get, names, repeat(0)))
+        return self._overflow(arrival, names[loads.index(max(loads))]) or self._clash(servers)
 
     def _overflow(self, arrival: App, server: str) -> Reason | None:
         room = self.room(server)
@@ -143,41 +149,52 @@ class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
         servers = self.new_servers(self.replicas)
         return self._overflow(arrival, servers[0]) or as_replicas(servers)
 
+    def search_work(self, arrival: App) -> float:
+        return 10 + self.replicas
+
     def _shift(self, allocation: Allocation[App, Replicas], sign: int) -> None:
-        change = self.sets.add if sign > 0 else self.sets.remove
-        change(frozenset(allocation.placement["servers"]), allocation.arrival.id)
-        size = to_fixed(allocation.arrival.size)
+        servers, size = allocation.placement["servers"], to_fixed(allocation.arrival.size)
+        load, step, members = self.load, sign * size, frozenset(servers)
+        for server in servers:
+            load[server] = load.get(server, 0) + step
+        if sign > 0:
+            self.sets.add(members, allocation.arrival.id)
+        else:
+            for server in self.sets.remove(members, allocation.arrival.id):
+                del load[server]
+        self.total_load += step * len(servers)
         self.histogram.count(size, sign)
-        for server in allocation.placement["servers"]:
-            was_idle = server not in self.load
-            self.load[server] = self.load.get(server, 0) + sign * size
-            self.total_load += sign * size
-            if server not in self.sets.through:
-                del self.load[server]
-            if was_idle or server not in self.load:
-                self._remark(server)
-            self._relist(server)
-            (self._overloaded.add if self.room(server) < 0 else self._overloaded.discard)(server)
+        self._stale[members] = servers
+        if len(self._stale) > _MOST_STALE_SETS:
+            self._refresh()
 
     def set_drained(self, target: str, drained: bool) -> None:
         super().set_drained(target, drained)
-        self._remark(target)
-        self._relist(target)
+        self._stale[frozenset((target,))] = (target,)
 
-    def _remark(self, server: str) -> None:
-        self._spare_names.mark(server, taken=server in self.load or server in self.drained)
-
-    def _relist(self, server: str) -> None:
-        if entry := self._listed.pop(server, None):
-            self._by_room.remove(entry)
-        dedicated = frozenset((server,)) in self.sets.owners
-        if server in self.load and server not in self.drained and not dedicated:
-            entry = self._listed[server] = (self.room(server), *natural_order(server))
-            self._by_room.add(entry)
+    def _refresh(self) -> None:
+        if not self._stale:
+            return
+        stale, self._stale = dict.fromkeys(chain.from_iterable(self._stale.values())), {}
+        listed, drained, dedicated = self._listed, self.drained, self.sets.dedicated
+        for server in filter(listed.__contains__, stale) if listed else ():
+            self._by_room.remove(listed.pop(server))
+        entries, mark = [], self._spare_names.mark
+        self._overloaded.difference_update(stale if self._overloaded else ())
+        for server in stale:
+            load = self.load.get(server)
+            mark(server, taken=load is not None or server in drained)
+            if load is not None:
+                if load > self.capacity:
+                    self._overloaded.add(server)
+                if server not in drained and server not in dedicated:
+                    entry = listed[server] = self.capacity - load, len(server), server
+                    entries.append(entry)
+        self._by_room.update(entries)
 
     def report(self) -> Report:
         total = self.capacity * len(self.load)
-        closed = self._overloaded | (self.drained & self.load.keys())
+        closed = {*self.overloaded()} | (self.drained & self.load.keys())
         return Report(
             objective="servers",
             value=len(self.load),

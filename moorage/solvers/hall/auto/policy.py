@@ -25,6 +25,7 @@ _MAX_ROWS, _MAX_CELLS = 2000, 500_000  # in a hall that is weighed whole
 _WINDOW_ROWS = 100
 _MAX_PLANNED = 200  # a larger batch is placed one request at a time
 _SQUEEZE_WORK = 0.5
+_SEARCH_WORK = 5000  # for one request, in the units of `work`
 
 
 class AutoSettings(PolicySettings):
@@ -54,6 +55,12 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
         # The search tries only some of a wide row's splits, and may have missed one within budget.
         first = self.ledger.first_fit(arrival) or placement
         return min(placement, first, key=partial(self._overrun, arrival))
+
+    def work(self, arrival: Racks) -> float:
+        return self.ledger.search_work(arrival) + _SEARCH_WORK
+
+    def plan_work(self, arrivals: Sequence[Racks]) -> float:
+        return sum(map(self.ledger.search_work, arrivals))
 
     def _overrun(self, arrival: Racks, placement: RowSplit) -> int:
         layout = self.ledger.layout

@@ -19,6 +19,9 @@ class FleetAuto(Heuristic):
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         return self._steward.choose(arrival, partial(self.busy_host, arrival, now_s))
 
+    def work(self, arrival: Vm) -> float:
+        return 2 * self.ledger.search_work(arrival)
+
     def added(self, allocation: VmAllocation) -> None:
         super().added(allocation)
         if allocation.arrival.same:

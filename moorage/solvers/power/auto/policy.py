@@ -69,6 +69,9 @@ class Auto(PairPolicy):
             pairs = [layout.pairs.get(item) for item in range(len(arrivals))]
         return [self.ledger.placement(pair) if pair else None for pair in pairs]
 
+    def work(self, arrival: Demand) -> float:
+        return 600
+
     def _values(self) -> ValueFunction:
         key = (len(self.grid), self._devices_left())
         if key not in self._value_functions:
