@@ -189,6 +189,11 @@ def test_one_feed_carries_a_whole_rack_that_does_not_need_two():
     assert engine.describe("p")["rows"][0]["feeds"] == ["1"]
 
 
+def test_an_empty_row_with_one_feed_is_not_said_to_lack_tiles():
+    pool = hall(upses(50, 60, "12"), [row("r", (4, "1"))])
+    assert last(pool, racks("a", 1, 51)).reason.code == "normal_power"
+
+
 def test_auto_leaves_tiles_with_two_feeds_to_racks_that_need_them():
     pool = hall(upses(99, 198, "12"), [row("two", (4, "1", "2")), row("one", (4, "1"))])
     assert last(pool, racks("a", 2, 1, redundant=False)).placement["row"] == "one"
@@ -240,6 +245,28 @@ def test_a_budget_steers_but_never_rejects(policy, together):
     engine, _ = decide_all(events, policy)
     assert [entry["used"] for entry in engine.describe("p")["budgets"]] == [20, 20]
     assert engine.submit(racks("more", 2, 10, owner="shop")).status == "placed"
+
+
+@pytest.mark.parametrize("way", ["oracle", "most-requests", "squeeze", "gang"])
+@pytest.mark.parametrize("spared", "AB")
+def test_a_search_for_the_most_that_fits_keeps_budgets_too(way, spared):
+    """All fit only if each row takes 4, 3 and 3 racks, which greedy placing misses."""
+    rows = [row(f"{room}{n}", (10, "1", "2"), room=room) for room in "AB" for n in range(2)]
+    pool = hall(upses(500, 1000), rows, budgets={"shop": {spared: 0}})
+    items = [racks(f"s{n}", 4, 1, owner="shop") for n in range(2)]
+    items += [racks(n, count, 1) for n, count in enumerate([4, 4, *[3] * 8])]
+    ledger, requests = HallLedger(parse_event(pool)), list(map(parse_event, items))
+    if way == "squeeze":
+        placements = [
+            item.placement for item in last(pool, batch([*items, racks("x", 3, 0.5)])).items
+        ]
+    elif way == "gang":
+        placements = SOLVERS.place_gang(ledger, requests).placements
+    else:
+        plan = SOLVERS.planners[way](ledger, [Request(each, 0, 0) for each in requests])
+        placements = [plan.placements.get(each.id) for each in requests]
+    assert all(placements[: len(items)])
+    assert [placement["row"][0] for placement in placements[:2]].count(spared) == 0
 
 
 def test_budgets_are_merged_by_key_and_go_with_their_room():

@@ -21,5 +21,5 @@ def place_gang(ledger: HallLedger, requests: Sequence[Racks]) -> Gang[RowSplit]:
     program.model.add(sum(program.is_placed) == len(requests))
     placements, solved = program.solve(0, WORK)
     if solved.found:
-        return Gang([placement for placement in placements if placement])
+        return Gang([found for found in program.spare_budgets(placements, WORK) if found])
     return Gang(None, solved.proven and program.is_exact)

@@ -7,7 +7,6 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from moorage.solvers.cpsat import Term, weighted
-from moorage.solvers.hall.demand import total_power
 from moorage.solvers.hall.program import Choice, RackProgram
 from moorage.solvers.policy import PolicySettings
 from moorage.state.hall.parts import HallRow, RackPower
@@ -41,35 +40,11 @@ def online_objective(program: RackProgram, weights: Weights) -> Term:
         *_power(program, weights),
     ]
     rewards = weighted((placed, weights.placement_reward) for placed in program.is_placed)
-    if overruns := list(_overruns(program, weights)):
+    if overruns := [(term, share * weights.budget_penalty) for term, share in program.overruns()]:
         # A budget never costs a real request its place.
         most = weights.budget_penalty * len(overruns)
         rewards += weighted((placed, most) for placed in program.is_placed[: program.real])
     return rewards - weighted([*penalties, *overruns])
-
-
-def _overruns(program: RackProgram, weights: Weights) -> Penalties:
-    """For each budget, a penalty for passing it at all, and at most as much again for how far."""
-    model, unit, budgets = program.model, program.power_unit, program.ledger.layout.budgets
-    offers: defaultdict[tuple[str | None, str], list[tuple[Choice, int]]] = defaultdict(list)
-    asked: Counter[str | None] = Counter()
-    for request, choices in zip(program.requests[: program.real], program.choices, strict=False):
-        if choices and request.owner in budgets.limits:
-            asked[request.owner] += (power := unit.needed(total_power(request)))
-            for choice in choices:
-                offers[request.owner, choice.row.room].append((choice, power))
-    for (owner, room), offered in offers.items():
-        left, most = budgets.left(owner, room), asked[owner]
-        if left is None or (left := unit.available(left)) >= most:
-            continue
-        excess, is_passed = model.new_int_var(0, most, ""), model.new_bool_var("")
-        model.add(excess >= weighted((choice.taken, power) for choice, power in offered) - left)
-        model.add(excess <= most * is_passed)
-        hinted = max(sum(power for choice, power in offered if any(choice.hinted)) - left, 0)
-        model.add_hint(excess, hinted)
-        model.add_hint(is_passed, hinted > 0)
-        yield is_passed, weights.budget_penalty
-        yield excess, weights.budget_penalty / most
 
 
 def _tier(rows: Sequence[HallRow], sparse: float) -> int:

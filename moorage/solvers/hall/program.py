@@ -1,7 +1,7 @@
 """The constraints of the rack placement model: Baxi et al., (12) to (15) and (21) to (25)."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -15,9 +15,8 @@ from moorage.state.hall.access import place_of
 from moorage.state.hall.ledger import row_split
 from moorage.state.hall.parts import Device, Group, HallRow, RackPower, Zone
 
-_MAX_ROW_CHOICES = (
-    3000  # over all real requests; beyond this, each is offered only some of its rows
-)
+# Over all real requests. Beyond this, each is offered only some of its rows.
+_MAX_ROW_CHOICES = 3000
 _MAX_SAMPLED_ROW_CHOICES = 300
 _MAX_WIRING = 500_000
 
@@ -27,6 +26,18 @@ def can_model(ledger: HallLedger) -> bool:
     layout = ledger.layout
     partners = max((len(device.takeover) for device in layout.devices.values()), default=0)
     return max(layout.wiring, partners**2) <= _MAX_WIRING
+
+
+def _passes_a_budget(
+    ledger: HallLedger, requests: Sequence[Racks], placements: Sequence[RowSplit]
+) -> bool:
+    planned: Counter[tuple[str | None, str]] = Counter()
+    for request, placement in zip(requests, placements, strict=True):
+        room = ledger.layout.rows[placement["row"]].room
+        if ledger.layout.budgets.overrun(request, room, planned[request.owner, room]):
+            return True
+        planned[request.owner, room] += total_power(request)
+    return False
 
 
 class Choice(NamedTuple):
@@ -63,7 +74,7 @@ class RackProgram:
         samples: int = 0,
     ) -> None:
         self.real = len(requests) - samples  # the samples come last
-        self.ledger, self.requests, self.start = ledger, requests, start
+        self.ledger, self.requests, self.start, self._rows = ledger, requests, start, rows
         self.model = cpsat.new_model()
         self.is_exact = True  # whether every real placement is a solution of the model
         self.choices = [
@@ -180,6 +191,29 @@ class RackProgram:
         self.model.add_hint(is_taken, any(any(choice.hinted) for choice in choices))
         return is_taken
 
+    def overruns(self) -> Iterator[tuple[Term, float]]:
+        """For each budget, 1 for passing it at all, and at most as much again for how far."""
+        model, unit, budgets = self.model, self.power_unit, self.ledger.layout.budgets
+        offers: defaultdict[tuple[str | None, str], list[tuple[Choice, int]]] = defaultdict(list)
+        asked: Counter[str | None] = Counter()
+        for request, choices in zip(self.requests[: self.real], self.choices, strict=False):
+            if choices and request.owner in budgets.limits:
+                asked[request.owner] += (power := unit.needed(total_power(request)))
+                for choice in choices:
+                    offers[request.owner, choice.row.room].append((choice, power))
+        for (owner, room), offered in offers.items():
+            left, most = budgets.left(owner, room), asked[owner]
+            if left is None or (left := unit.available(left)) >= most:
+                continue
+            excess, is_passed = model.new_int_var(0, most, ""), model.new_bool_var("")
+            model.add(excess >= weighted((choice.taken, power) for choice, power in offered) - left)
+            model.add(excess <= most * is_passed)
+            hinted = max(sum(power for choice, power in offered if any(choice.hinted)) - left, 0)
+            model.add_hint(excess, hinted)
+            model.add_hint(is_passed, hinted > 0)
+            yield is_passed, 1
+            yield excess, 1 / most
+
     def solve(
         self, objective: Term, work: float, *, locally: bool = False
     ) -> tuple[list[RowSplit | None], Solved]:
@@ -198,7 +232,22 @@ class RackProgram:
         """Placements for requests of the greatest total worth, and never less than `start` has."""
         placed = weighted(zip(self.is_placed, worths, strict=True))
         self.model.add(placed >= sum(w for w, hint in zip(worths, self.start, strict=True) if hint))
-        return self.solve(placed, work)
+        placements, solved = self.solve(placed, work)
+        return self.spare_budgets(placements, work), solved
+
+    def spare_budgets(
+        self, placements: list[RowSplit | None], work: float
+    ) -> list[RowSplit | None]:
+        """The same requests, rearranged to pass budgets less. So no budget costs one its place."""
+        kept = {index: found for index, found in enumerate(placements) if found}
+        requests, start = [self.requests[index] for index in kept], list(kept.values())
+        if not _passes_a_budget(self.ledger, requests, start):
+            return placements
+        program = RackProgram(self.ledger, requests, start, self._rows)
+        program.model.add(sum(program.is_placed) == len(requests))
+        better, _ = program.solve(-weighted(program.overruns()), work)
+        by_index = dict(zip(kept, better, strict=True))
+        return [by_index.get(index) for index in range(len(placements))]
 
     def power_worths(self) -> list[int]:
         """Worth by power, such that a request that draws none still counts for a little."""

@@ -17,6 +17,11 @@ def is_reserved(row: HallRow, request: Racks) -> bool:
     return bool(row.owners) and request.owner not in row.owners
 
 
+def has_enough_feeds(row: HallRow, request: Racks) -> bool:
+    """In any of its groups."""
+    return request.redundant is False or any(group.is_redundant for group in row.groups)
+
+
 def with_enough_feeds(row: HallRow, request: Racks, free: list[int]) -> list[int]:
     if request.redundant is False or row.is_redundant:
         return free

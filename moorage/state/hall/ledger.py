@@ -255,7 +255,11 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
             if placement and (refusal := self.check(arrival, placement)):
                 message = f"the racks would fit in row {row.id!r}, but {refusal.message}"
                 return replace(refusal, message=message)
-        allowed = [opening for opening in openings if self.may_use(arrival, opening.row)]
+        allowed = [
+            Opening(row, free)
+            for row, free in openings
+            if self.may_use(arrival, row) and access.has_enough_feeds(row, arrival)
+        ]
         anywhere = [Opening(row, self.open_tiles(row)) for row, _ in openings]
         return rejections.nearest_miss(arrival, allowed or anywhere)
 
