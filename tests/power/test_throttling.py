@@ -63,6 +63,12 @@ def test_gangs_plans_and_bounds_match_brute_force(seed):
     assert is_safe([seat(each, plan[each["id"]]["devices"]) for each in run], 45, 50)
 
 
+def test_a_plans_bound_counts_what_is_throttled_to_nothing():
+    asked = [throttled(n, 50, 0) for n in range(30)]
+    plan = planned(SOLVERS.planners["fewest-devices"], pool(4, 100, 120), asked)
+    assert (len(plan.placements), plan.figures["devices_bound"]) == (8, 4)
+
+
 def test_a_rejection_names_the_limit_that_throttling_does_not_lift():
     setup = [pool(3, 100, 120), throttled("a", 160, 80, "01")]
     assert last(*setup, throttled("b", 50, 0)).reason.code == "normal_power"

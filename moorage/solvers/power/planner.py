@@ -31,15 +31,18 @@ def plan_fewest_devices(
             else:
                 fails = count
         placements = _pack(ledger, demands, fits, _MAX_MOVES)
-    planned = map(sizes_of, demands[: len(placements)])
+    planned = [sizes_of(demand) for demand in demands[: len(placements)]]
     claimed = sum(claim(size - shed, ledger.limits) for size, shed in planned)
+    # Claims are on throttled sizes, so the normal capacity is a second limit.
+    carried = 2 * sum(size for size, _ in planned)
+    bound = max(-(-claimed // DEVICE), -(-carried // (ledger.limits.normal or 1)))
     used = {name for placement in placements.values() for name in placement["devices"]}
-    return Plan(placements, {"devices_used": len(used), "devices_bound": -(-claimed // DEVICE)})
+    return Plan(placements, {"devices_used": len(used), "devices_bound": bound})
 
 
 def _within_bound(ledger: PowerLedger, demands: Sequence[Demand]) -> list[Demand]:
     """The demands that might all fit, less those that even an empty pool would refuse."""
-    kept, claimed = [], 0
+    kept, claimed, carried = [], 0, 0
     for demand in demands:
         size, shed = sizes_of(demand)
         if not ledger.limits.admits(size, shed) or (
@@ -47,7 +50,8 @@ def _within_bound(ledger: PowerLedger, demands: Sequence[Demand]) -> list[Demand
         ):
             continue
         claimed += claim(size - shed, ledger.limits)
-        if claimed > len(ledger.grid) * DEVICE:
+        carried += 2 * size
+        if claimed > len(ledger.grid) * DEVICE or carried > len(ledger.grid) * ledger.limits.normal:
             break
         kept.append(demand)
     return kept
