@@ -218,6 +218,7 @@ def racks(file: str, are_totals: bool | None, pool: str, **settings: Any) -> Non
     metavar="FILE",
     help="Past requests. Fields: count, power; optionally cooling and rooms.",
 )
+@click.option("--budgets", metavar="FILE", help="Soft power budgets. Fields: owner, room, budget.")
 @options.totals
 @options.convert
 @options.sheet_options("hall")
@@ -226,6 +227,7 @@ def hall(
     cooling: str | None,
     rows: str,
     history: str | None,
+    budgets: str | None,
     are_totals: bool | None,
     pool: str,
     **settings: Any,
@@ -240,9 +242,10 @@ def hall(
         ("cooling", cooling, fields.COOLING_ZONES),
         ("rows", rows, groups),
         ("history", history, fields.PAST_REQUESTS),
+        ("budgets", budgets, fields.BUDGETS),
     ]
     given = {role: (path, wanted) for role, path, wanted in lists if path}
-    with importing([power, cooling, rows, history], **settings) as job:
+    with importing([power, cooling, rows, history, budgets], **settings) as job:
         sheets = dict(zip(given, job.open(list(given.values())), strict=True))
         job.write(layouts.hall(pool, are_totals=are_totals, **sheets))
 

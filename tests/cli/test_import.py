@@ -272,6 +272,7 @@ HALL = {
     "cooling": "zone,capacity\nz,900\n",
     "rows": "row,room,zone,tiles,feed a,feed b\nr1,A,z,4,p1,u2\nr1,A,z,6,u1,u2\n",
     "history": "count,power,cooling\n2,5,9\n",
+    "budgets": "owner,room,budget\nlab,A,40\nshop,A,0\n",
 }
 
 
@@ -289,6 +290,12 @@ def test_a_hall(tmp_path):
         {"id": "r1-2", "tiles": 6, "feeds": ["u1", "u2"]},
     ]
     assert pool["history"] == [{"count": 2, "power": 5, "cooling": 9}]
+    assert pool["budgets"] == {"lab": {"A": 40}, "shop": {"A": 0}}
+
+
+def test_budgets_take_the_unit_of_the_devices(tmp_path):
+    units = {"power": ("capacity", "capacity (kW)"), "budgets": ("budget", "budget (MW)")}
+    assert json.loads(hall(tmp_path, **units).stdout)["budgets"]["lab"] == {"A": 40_000}
 
 
 @pytest.mark.parametrize(
@@ -300,6 +307,8 @@ def test_a_hall(tmp_path):
         ({"rows": ("z,6", "y,6")}, "rows, line 3: there is no cooling zone called 'y'"),
         ({"rows": ("A,z,6", "B,z,6")}, "line 3: the row 'r1' has the room 'A' further up"),
         ({"cooling": ("z,900\n", "")}, "cooling: there are no rows"),
+        ({"budgets": ("shop,A", "shop,B")}, "budgets, line 3: there is no room called 'B'"),
+        ({"budgets": ("shop", "lab")}, "line 3: 'lab' has a budget in 'A' further up"),
     ],
 )
 def test_a_faulty_hall_is_traced_to_its_sheet(edit, message, tmp_path):

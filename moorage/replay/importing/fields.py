@@ -87,6 +87,7 @@ TILE_GROUPS = (
     Field("feed_b", "feed 2,b feed"),
     Field("owners", "reserved for", required=False),
 )
+BUDGETS = (Field("owner"), Field("room"), Field("budget", "power budget,power", "number"))
 
 
 def resource_fields(resources: Iterable[str]) -> list[Field]:

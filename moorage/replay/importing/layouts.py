@@ -41,6 +41,7 @@ def hall(
     cooling: Sheet | None = None,
     history: Sheet | None = None,
     are_totals: bool | None = None,
+    budgets: Sheet | None = None,
 ) -> list[Event]:
     """Amounts are in the units of the devices' and the zones' `capacity`."""
     power.scales["failover_capacity"].follow(power.scales["capacity"])
@@ -70,8 +71,29 @@ def hall(
         if cooling:
             history.scales["cooling"].follow(cooling.scales["cooling_capacity"])
         lists["history"] = list(history.convert(RackSizes(history, are_totals).read))
+    declaration: Event = {"type": "pool", "pool": pool, "kind": "hall", **lists}
+    if budgets is not None:
+        budgets.scales["budget"].follow(power.scales["capacity"])
+        declaration["budgets"] = _budgets(budgets, {row["room"] for row in lists["rows"]})
     files = ", ".join(sheet.name for sheet in (power, cooling) if sheet) + f" and {rows.name}"
-    return checked(files, [{"type": "pool", "pool": pool, "kind": "hall", **lists}])
+    return checked(files, [declaration])
+
+
+def _budgets(sheet: Sheet, rooms: set[str]) -> Event:
+    """The sheet has a line for each owner and room."""
+    budgets: Event = {}
+
+    def budget(line: Row) -> Event:
+        owner, room, power = line.id("owner"), line.id("room"), line.number("budget")
+        if room not in rooms:
+            raise line.fault(f"there is no room called {room!r}{suggestion(room, sorted(rooms))}")
+        if room in budgets.setdefault(owner, {}):
+            raise line.fault(f"{owner!r} has a budget in {room!r} further up")
+        budgets[owner][room] = power
+        return budgets
+
+    listed(sheet, budget)
+    return budgets
 
 
 def _rows(sheet: Sheet, devices: Names, zones: Names | None) -> list[Event]:
