@@ -5,6 +5,7 @@ import pytest
 
 from moorage.replay.generate.hall import layout, request
 from moorage.solvers.hall.auto import policy as auto
+from moorage.solvers.hall.objectives import Weights
 from tests.hall.halls import (
     SMALL_ROOM,
     event,
@@ -111,6 +112,20 @@ def stranded_by(policy, seed, **settings):
     while engine.submit(racks(engine.next_offset, **request(rng))).status == "placed":
         pass
     return 1 - engine.status("p").use
+
+
+def rooms_opened_by_myopic(**settings):
+    rng, parts = Random(0), layout(2)
+    pool = event("pool", kind="hall", policy="myopic", settings=settings, **parts)
+    _, decisions = decide_all([pool, *(racks(n, **request(rng)) for n in range(20))])
+    rows = {decision.placement["row"] for decision in decisions[1:]}
+    return len({spec["room"] for spec in parts["rows"] if spec["id"] in rows})
+
+
+def test_the_default_weights_fill_one_room_first_and_the_printed_ones_do_not():
+    assert (Weights().surplus_penalty, Weights().balance_penalty) == (1e-3, 1e-5)
+    assert rooms_opened_by_myopic() == 1
+    assert rooms_opened_by_myopic(surplus_penalty=1e-5, balance_penalty=1e-3) == 2
 
 
 def test_myopic_never_drops_a_request_that_first_fit_would_place():
