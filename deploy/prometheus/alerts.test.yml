@@ -148,6 +148,21 @@ tests:
               summary: Shard 0 has been stuck for 5m 0s.
               runbook: docs/runbook.md#moorageshardstalled
 
+  - name: a short transaction upstream is tolerated, and one left open pages
+    interval: 1m
+    input_series:
+      - series: moorage_oldest_undecided_seconds{job="moorage", instance="a", shard="0"}
+        values: 0 60 120 0 0+60x10
+    alert_rule_test:
+      - {alertname: MoorageEventWaiting, eval_time: 9m, exp_alerts: []}
+      - alertname: MoorageEventWaiting
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: moorage, shard: "0"}
+            exp_annotations:
+              summary: An event has waited 8m 0s on shard 0.
+              runbook: docs/runbook.md#moorageeventwaiting
+
   - name: one broker restart is tolerated, and steady failure is not
     interval: 1m
     input_series:
@@ -221,6 +236,21 @@ tests:
             exp_annotations:
               summary: a cannot store snapshots.
               runbook: docs/runbook.md#mooragesnapshotsfailing
+
+  - name: one failed deletion of old snapshots is tolerated
+    interval: 1m
+    input_series:
+      - series: moorage_snapshot_deletion_failures_total{job="moorage", instance="a"}
+        values: 0x4 1x149 1+1x30
+    alert_rule_test:
+      - {alertname: MoorageSnapshotsPilingUp, eval_time: 150m, exp_alerts: []}
+      - alertname: MoorageSnapshotsPilingUp
+        eval_time: 180m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: moorage, instance: a}
+            exp_annotations:
+              summary: a cannot delete old snapshots.
+              runbook: docs/runbook.md#mooragesnapshotspilingup
 
   - name: an old snapshot matters only where there is newer work
     interval: 1m

@@ -65,6 +65,15 @@ groups:
           summary: Shard {{ $labels.shard }} has been stuck for {{ $value | humanizeDuration }}.
           runbook: docs/runbook.md#moorageshardstalled
 
+      # Behind a producer's open transaction a shard finds nothing to do, and so does not stall.
+      - alert: MoorageEventWaiting
+        expr: max by (job, shard) (moorage_oldest_undecided_seconds) > 300
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: An event has waited {{ $value | humanizeDuration }} on shard {{ $labels.shard }}.
+          runbook: docs/runbook.md#moorageeventwaiting
+
       # By how long it lasts: one restart of a broker interrupts every shard, and needs nobody.
       - alert: MoorageShardInterrupted
         expr: increase(moorage_interruptions_total[5m]) > 0
@@ -101,6 +110,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot store snapshots."
           runbook: docs/runbook.md#mooragesnapshotsfailing
+
+      - alert: MoorageSnapshotsPilingUp
+        expr: increase(moorage_snapshot_deletion_failures_total[2h]) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot delete old snapshots."
+          runbook: docs/runbook.md#mooragesnapshotspilingup
 
       # An idle embedded daemon has nothing new to save, so its snapshot may be of any age.
       - alert: MoorageSnapshotOld

@@ -1,5 +1,6 @@
 from functools import cache
 from random import Random
+from statistics import fmean
 
 import pytest
 
@@ -7,17 +8,19 @@ from moorage.replay.generate import hosts
 from tests.hosts.logs import elastic, event, fleet, host, host_of, vm
 from tests.support.contract import check_contract, started, strict_engine
 
+SEEDS = range(1, 5)
+
 
 @cache
-def churn(arrivals=6000):
-    return list(hosts.events("p", arrivals, Random(1), per_day=4000, noise=0))
+def churn(arrivals=6000, seed=1):
+    return list(hosts.events("p", arrivals, Random(seed), per_day=4000, noise=0))
 
 
-def predicted(predict, arrivals=6000):
+def predicted(predict, arrivals=6000, seed=1):
     rng = Random(2)
     return [
         line | {"lifetime": predict(line["lifetime"], rng)} if line["type"] == "vm" else line
-        for line in churn(arrivals)
+        for line in churn(arrivals, seed)
     ]
 
 
@@ -32,7 +35,7 @@ def outcome(events, policy="auto"):
 
 @cache
 def first_fit_waste():
-    return outcome(churn(), "first-fit")[0]
+    return fmean(outcome(churn(seed=seed), "first-fit")[0] for seed in SEEDS)
 
 
 @pytest.mark.parametrize(
@@ -51,9 +54,9 @@ def first_fit_waste():
     ids=["true", "close", "loose", "in ms", "gaps", "junk", "backward", "constant", "missing"],
 )
 def test_lifetimes_are_trusted_as_far_as_they_deserve(predict, trust, of_first_fit):
-    waste, memory = outcome(predicted(predict))
-    assert memory["trust"] == trust
-    assert waste <= of_first_fit * first_fit_waste()
+    outcomes = [outcome(predicted(predict, seed=seed)) for seed in SEEDS]
+    assert {memory["trust"] for _, memory in outcomes} == {trust}
+    assert fmean(waste for waste, _ in outcomes) <= of_first_fit * first_fit_waste()
 
 
 def test_a_change_of_trust_survives_restarts():

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition
-from kafka.errors import OffsetOutOfRangeError
+from kafka.errors import KafkaError, OffsetOutOfRangeError
 
 from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.history import History
@@ -109,16 +109,14 @@ class KafkaLog:
 
     def _transact(self, answers: Sequence[Answer], next_event: int, group: Any) -> int:
         """The commit order. Any failure ends this producer, so nothing leaks into a later one."""
-        producer, (topic, partition) = self._producer, self._decisions
+        producer = self._producer
         producer.begin_transaction()
-        sent = [
-            self._size_limit.send(
-                producer, topic, line, d.pool.encode() if d.pool else None, partition
-            )
-            for d, line in answers
-        ]
+        records = [(d.pool.encode() if d.pool else None, line) for d, line in answers]
+        sent = self._size_limit.send_all(producer, self._decisions, records)
         # The client would commit the offsets even if these records had been lost.
         deliver(producer, sent, self._clients.timeout_s)
+        if sent[-1].value.offset - sent[0].value.offset != len(answers) - 1:
+            raise KafkaError("the decisions were not stored in one unbroken run")
         offsets = {self._events: OffsetAndMetadata(next_event, "", -1)}
         producer.send_offsets_to_transaction(offsets, group)
         producer.commit_transaction()

@@ -2,14 +2,16 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from kafka import KafkaConsumer, KafkaProducer
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError, KafkaTimeoutError, UnknownBrokerIdError
 from kafka.record.default_records import DefaultRecordBatch
+
+Keyed = tuple[bytes | None, bytes]
 
 
 class LastConnectionError(logging.Handler):
@@ -114,6 +116,26 @@ def compressing(producer: Any) -> Iterator[None]:
         yield
     finally:
         config["compression_attrs"] = DefaultRecordBatch.CODEC_NONE
+
+
+def fill_open_batch(
+    producer: Any, partition: TopicPartition, records: Sequence[Keyed], start: int, end: int
+) -> int:
+    """Add records to the batch that `send` last began. Returns the index of the first left out.
+
+    `send` takes as long as deciding does, mostly to give each record a future. These get none,
+    since a batch is stored whole or not at all.
+    """
+    accumulator, now_ms = producer._accumulator, int(time.time() * 1000)
+    with accumulator._tp_lock(partition):
+        if not (batches := accumulator._batches[partition]):
+            return start
+        append = batches[-1].records.append
+        for index in range(start, end):
+            key, value = records[index]
+            if append(now_ms, key, value, ()) is None:  # it is full, or on its way
+                return index
+    return end
 
 
 def discard(producer: Any) -> None:
