@@ -7,13 +7,14 @@ from pathlib import Path
 from random import Random
 
 from harness.broker import Cluster
+from tests.chaos.disasters import DISASTERS
 from tests.chaos.faults import BROKER_FAULTS, FAMILIES
 from tests.chaos.rig import Rig
 
 FAULTS_PER_RUN = 20
 
 
-def run(cluster, prefix, directory, seed, faults):
+def run(cluster, prefix, directory, seed, faults, disaster=None):
     """Inflict named faults on a fresh set of topics, then verify them. Returns the decisions."""
     rng = Random(seed)
     with Rig(cluster, prefix, directory, seed) as rig:
@@ -26,7 +27,11 @@ def run(cluster, prefix, directory, seed, faults):
             print(
                 f"seed {seed}: {name}: settled in {time.monotonic() - started_s:.1f} s", flush=True
             )
-        return rig.verify()
+        decisions = rig.verify()
+        if disaster:
+            DISASTERS[disaster](rig, rng)
+            print(f"seed {seed}: {disaster}: recovered", flush=True)
+        return decisions
 
 
 def schedule(rng):
@@ -46,8 +51,12 @@ def main():
     for number, done in enumerate(range(0, options.faults, FAULTS_PER_RUN)):
         batch = [next(faults) for _ in range(min(FAULTS_PER_RUN, options.faults - done))]
         size = 3 if number % 3 == 1 else 1
+        seed, disaster = (
+            options.seed + number,
+            [*DISASTERS][(number + number // 3) % len(DISASTERS)],
+        )
         with tempfile.TemporaryDirectory() as directory, Cluster(directory, size) as cluster:
-            decisions += run(cluster, "chaos", Path(directory), options.seed + number, batch)
+            decisions += run(cluster, "chaos", Path(directory), seed, batch, disaster)
         print(f"{done + len(batch)} faults and {decisions:,} decisions verified", flush=True)
 
 

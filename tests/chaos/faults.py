@@ -8,7 +8,8 @@ from kafka.errors import KafkaError
 
 from harness.waiting import wait_for
 from tests.chaos import saboteur
-from tests.chaos.rig import KAFKA_TIMEOUT_S, SHARDS
+from tests.chaos.rig import KAFKA_TIMEOUT_S, SHARDS, serves_all
+from tests.support.topics import transaction
 
 WHEN = ("before", "after")
 
@@ -18,10 +19,6 @@ def _sabotage(rig, rng, *order):
     saboteur.give_order(daemon.orders, *order)
     rig.await_obedience(daemon)
     return daemon
-
-
-def _serves_all(daemon):
-    return daemon.metric("moorage_shard_state", state="serving") == SHARDS
 
 
 def _crash_between_snapshots(rig):
@@ -50,7 +47,7 @@ def kill_in_recovery(step, when, rig, rng):
 def pause_past_session(step, when, rig, rng):
     sleeper = _sabotage(rig, rng, step, when, "pause")
     successor = next((d for d in rig.daemons if d is not sleeper), None) or rig.start_daemon()
-    successor.wait_until(lambda: _serves_all(successor), "the takeover")
+    successor.wait_until(lambda: serves_all(successor), "the takeover")
     losses = len(sleeper.logged("shard_lost"))
     sleeper.process.send_signal(signal.SIGCONT)
     sleeper.wait_for_log("shard_lost", losses + 1)
@@ -66,7 +63,7 @@ def pause_in_recovery(rig, rng):
     _crash_between_snapshots(rig)
     rig.await_obedience(sleeper := rig.start_daemon(order=("apply", "after", "pause")))
     successor = rig.start_daemon()
-    successor.wait_until(lambda: _serves_all(successor), "the takeover")
+    successor.wait_until(lambda: serves_all(successor), "the takeover")
     successor.wait_until(lambda: successor.metric("moorage_commits_total") > 10, "some commits")
     sleeper.process.send_signal(signal.SIGCONT)
     sleeper.wait_for_log("shard_lost")
@@ -107,6 +104,21 @@ def hand_over(rig, rng):
         rig.start_daemon().ready()
     assert leaver.stop() == 0, leaver.log_tail()
     rig.remove(leaver)
+
+
+def leave_a_transaction_open(rig, rng):
+    shard = rng.randrange(SHARDS)
+
+    def waited_s():
+        return sum(
+            d.metric("moorage_oldest_undecided_seconds", shard=str(shard)) for d in rig.daemons
+        )
+
+    with transaction(rig.cluster, rig.prefix, [{"type": "withdrawn"}], shard, commit=False):
+        wait_for(lambda: waited_s() > 2, "the wait to show")
+        if rng.random() < 0.5:
+            rig.remove(*rig.daemons)
+            rig.start_daemon().ready()
 
 
 def lose_leader(rig, rng):
@@ -163,5 +175,6 @@ FAMILIES = [
     {"change the default policy": change_default_policy},
     {"hand over on SIGTERM": hand_over},
     {"pause in recovery": pause_in_recovery},
+    {"leave a transaction open upstream": leave_a_transaction_open},
 ]
 BROKER_FAULTS = {"lose a leader": lose_leader, "lose the group's coordinator": lose_coordinator}

@@ -131,5 +131,9 @@ class Rig(ExitStack):
         return len(decisions)
 
 
+def serves_all(daemon):
+    return daemon.metric("moorage_shard_state", state="serving") == SHARDS
+
+
 def _subjects(records):
     return Counter((e["pool"], e["type"], e.get("id")) for e in map(json.loads, records))

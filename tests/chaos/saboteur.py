@@ -14,7 +14,7 @@ from functools import wraps
 from pathlib import Path
 
 from kafka import KafkaAdminClient, KafkaProducer
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaTimeoutError, TopicAuthorizationFailedError
 
 from moorage import Engine
 from moorage.cli.main import main
@@ -61,6 +61,8 @@ def _obey(step, when, result=None):
             signal.raise_signal(signal.SIGSTOP)
         case "fail":
             raise KafkaTimeoutError("sabotaged")
+        case "forbid":
+            raise TopicAuthorizationFailedError("sabotaged")
         case {"sleep": seconds}:
             time.sleep(seconds)
         case "truncate":

@@ -4,6 +4,7 @@ import pytest
 
 from harness.broker import Cluster, has_jars
 from tests.chaos.campaign import run
+from tests.chaos.disasters import DISASTERS
 from tests.chaos.faults import BROKER_FAULTS, FAMILIES
 from tests.support.needs import need
 
@@ -14,7 +15,7 @@ SEEDS = 3
 def test_a_fault_of_each_family_changes_no_decision(broker, prefix, tmp_path, seed):
     rng = Random(seed)
     faults = [rng.choice(list(family.items())) for family in FAMILIES[seed::SEEDS]]
-    assert run(broker, prefix, tmp_path, seed, faults) > 0
+    assert run(broker, prefix, tmp_path, seed, faults, [*DISASTERS][seed]) > 0
 
 
 @pytest.mark.parametrize(("brokers", "faults"), [(1, 1), (3, 2)])

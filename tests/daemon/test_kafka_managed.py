@@ -58,7 +58,7 @@ def test_readers_create_nothing(kafka, broker, prefix):
 def test_risky_settings_and_failed_deletions_are_reported(kafka, broker, prefix, tmp_path):
     risky = {"retention.ms": "3600000", "unclean.leader.election.enable": "true"}
     make_topics(broker, prefix, events=risky)
-    saboteur.give_order(orders := tmp_path / "orders", "delete_records", "before", "fail")
+    saboteur.give_order(orders := tmp_path / "orders", "delete_records", "before", "forbid")
     daemon = kafka.start("--snapshot-events", 1, command=saboteur.COMMAND, env={"SABOTAGE": orders})
 
     def failed_deletions():

@@ -154,10 +154,10 @@ def test_a_deleted_topic_is_not_brought_back_by_a_running_daemon(kafka, broker, 
     daemon.post([power_pool()])
     with broker.admin() as admin:
         admin.delete_topics([f"{prefix}.events"])
-        daemon.wait_for_log("shard_interrupted", 2)
+        daemon.wait_for_log("topic_missing")
 
         assert f"{prefix}.events" not in admin.list_topics()
-    assert not daemon.http.get("/readyz").is_success
+    daemon.wait_until(lambda: not daemon.http.get("/readyz").is_success, "it to be unready")
 
 
 @pytest.mark.parametrize("timestamps", [True, False])

@@ -46,7 +46,9 @@ def copy_topics(broker, source, target, *, timestamps=True):
             topics.admin.create_topics({copy: options})
             topics.admin.wait_for_topics([copy], 30_000)
             for partition in partitions:
-                for record in scan(consumer, partition, *topics.extent(partition), 30):
+                start, _ = topics.extent(partition)
+                end = consumer.end_offsets([partition])[partition]  # before any open transaction
+                for record in scan(consumer, partition, start, end, 30):
                     stamp = record.timestamp if timestamps else None
                     producer.send(copy, record.value, record.key, None, record.partition, stamp)
         producer.flush()

@@ -32,7 +32,7 @@ class KafkaBackend:
             raise
 
     def assigned(self) -> Mapping[int, int] | None:
-        return self._membership.tenures
+        return self._membership.tenures if self._membership.has_topic else None
 
     def open(self, partition: int) -> ShardLog:
         lost = offsets_in(self._accept_lost_events, partition)

@@ -28,6 +28,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, topics: Topics, url: str, session_timeout_s: float) -> None:
         self.tenures: Mapping[int, int] | None = None
         self._topics, self._url, self._session_timeout_s = topics, url, session_timeout_s
+        self.has_topic = True
         self._new_tenures = count()
         self._changed = Condition()
         self._rebalancing = True
@@ -138,6 +139,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         while not self._stopping.is_set():
             try:
                 self._consumer.poll(_POLL_MS)
+                self._look_for_topic()
             except Exception as error:
                 logger.error("group_membership_failed", cause=str(error) or repr(error))
                 self.on_partitions_lost(())
@@ -146,6 +148,13 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
                     with suppress(Exception):  # the next poll fails, and we come round again
                         self._consumer = self._join()
         self._leave()
+
+    def _look_for_topic(self) -> None:
+        """With its topic deleted a member is assigned nothing, and would pass for a standby."""
+        had_topic, topic = self.has_topic, self._topics.events
+        self.has_topic = self.tenures != {} or bool(self._consumer.partitions_for_topic(topic))
+        if had_topic and not self.has_topic:
+            logger.error("topic_missing", topic=topic)
 
     def _leave(self) -> None:
         with suppress(Exception):
