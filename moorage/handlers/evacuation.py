@@ -11,6 +11,8 @@ from moorage.handlers.pool import Pool
 from moorage.state.changes import Change, Free, Lift, Reallocate
 from moorage.state.ledger import AnyAllocation, copy_placement
 
+_MAX_ROUNDS = 4  # each that is left behind may block more
+
 
 def evacuate(pool: Pool, target: str, now_s: float, *, part_stays: bool) -> list[Decision]:
     """An answer for each allocation, in order of arrival.
@@ -61,8 +63,12 @@ def _around_leftovers(
 
     So each goes in turn where that plan had it, or else anywhere, until none can leave.
     """
-    ledger, answers = placer.pool.ledger, {}
-    waiting = sorted(requests, key=lambda request: wishes[request.id].placement is None)
+    ledger, together = placer.pool.ledger, _able_to_leave_together(placer.pool, requests, wishes)
+    for request in together:
+        placer.apply(Lift(request.id))
+    answers = {request.id: placer.take(request, wishes[request.id]) for request in together}
+    waiting = [request for request in requests if request.id not in answers]
+    waiting.sort(key=lambda request: wishes[request.id].placement is None)
     while True:
         for request in waiting:
             before, answer = ledger.live[request.id], wishes[request.id]
@@ -76,6 +82,28 @@ def _around_leftovers(
         if len(staying) in (0, len(waiting)):
             return answers
         waiting = staying
+
+
+def _able_to_leave_together(
+    pool: Pool, requests: Sequence[Arrival], wishes: dict[str, Decision]
+) -> list[Arrival]:
+    """Those whose wishes hold beside what stays. One by one, a `same` group could never leave."""
+    ledger = pool.ledger
+    leaving = [(each, wish) for each in requests if (wish := wishes[each.id].placement) is not None]
+    if not any(getattr(request, "group", None) for request, _ in leaving):
+        return []
+    for _ in range(_MAX_ROUNDS):
+        with ledger.trial():
+            lifted, landed = [ledger.remove(request.id) for request, _ in leaving], []
+            ledger.foresee([request for request, _ in leaving])
+            for before, (request, wish) in zip(lifted, leaving, strict=True):
+                if ledger.check(request, wish) is None:
+                    ledger.add(ledger.moved(before, wish))
+                    landed.append((request, wish))
+        if len(landed) == len(leaving):
+            return [request for request, _ in leaving]
+        leaving = landed
+    return []
 
 
 def _move(pool: Pool, before: AnyAllocation, placement: Placement) -> Reallocate:

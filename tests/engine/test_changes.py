@@ -208,6 +208,21 @@ def test_an_evacuation_finds_the_one_way_in_which_everything_fits():
         assert {item.status for item in lost.items} == {"placed"}
 
 
+def test_a_group_leaves_a_drained_host_whole_though_something_else_stays():
+    hosts = [
+        {"id": name, "resources": {"cpu": cpu}, "labels": {"rack": name}}
+        for name, cpu in (("a", 9), ("b", 4))
+    ]
+    on_a, rule = {"pin": {"host": "a"}}, {"group": "g", "same": ["rack"]}
+    *_, drained = play(
+        event("pool", kind="hosts", hosts=hosts),
+        *(event("vm", id=name, resources={"cpu": 2}, **rule, **on_a) for name in "xy"),
+        event("vm", id="large", resources={"cpu": 5}, **on_a),
+        event("drain", target="a", evacuate=True),
+    )
+    assert [item.placement for item in drained.items] == [{"host": "b"}, {"host": "b"}, None]
+
+
 def test_an_event_that_was_once_a_duplicate_stays_one():
     def release(time):
         return event("release", id="y", time=time)

@@ -236,6 +236,19 @@ def test_a_batch_finds_the_row_that_holds_its_whole_group(policy):
     assert [item.placement["row"] for item in decision.items] == ["b1", "b1"]
 
 
+@pytest.mark.parametrize("level", ["row", "room"])
+@pytest.mark.parametrize(("group", "moved"), [("other", ["x", "y"]), ("g", [])])
+def test_a_group_leaves_a_drained_room_whole_though_something_else_stays(level, group, moved):
+    rows = [row("a", (9, "1", "2"), room="A"), row("b", (4, "3", "4"), room="B")]
+    events = [
+        hall(upses(500, 1000), rows),
+        *(pinned(name, "a", 1, 2, group="g", same=[level]) for name in "xy"),
+        pinned("large", "a", 1, 5, group=group),
+        event("drain", target="A", evacuate=True),
+    ]
+    assert [item.id for item in check_contract(events)[-1].items if item.placement] == moved
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("together", [False, True])
 def test_a_budget_steers_but_never_rejects(policy, together):
