@@ -87,7 +87,10 @@ class Hall(Workload):
         rooms = self.maybe(0.2, rooms=self.some("AB"))
         group = self.maybe(0.4, group=self.pick("gh"), same=self.pick([None, ["row"], ["room"]]))
         feeds = self.maybe(0.4, redundant=self.pick([False, False, True]))
-        return {"count": 2, "power": 4, "cooling": 1, **self.size(), **rooms, **group, **feeds}
+        sizes = {"count": 2, "power": 4, "cooling": 1, **self.size()}
+        if sizes.get("failover_power", 0) > sizes["power"]:
+            sizes["failover_power"] = sizes["power"]
+        return sizes | rooms | group | feeds
 
     def pin(self, arrival):
         row, count = f"r{self.rng.randrange(4)}", arrival.get("count", 2)
