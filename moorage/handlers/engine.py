@@ -1,5 +1,6 @@
 """The engine: events in, decisions out, with no clock and no I/O."""
 
+import gc
 import warnings
 from collections.abc import Callable, Container, Sequence
 from typing import Any, Self, cast
@@ -106,7 +107,14 @@ class Engine:
 
     def restore(self, snapshot: bytes) -> Self:
         """Replace the state with a snapshot's. Raises `RecoveryError`, having changed nothing."""
-        load(self, decode_snapshot(snapshot))
+        # The cycle collector would walk the growing heap again and again, and find nothing.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            load(self, decode_snapshot(snapshot))
+        finally:
+            if was_collecting:
+                gc.enable()
         return self
 
     def _decide(self, record: Record, timestamp: float | None) -> _Outcome:

@@ -105,8 +105,7 @@ class Pool:
                 AddParts(extension).apply(ledger)
                 history.note_extension(extension)
                 pool.transaction.reshaped = True
-        for allocation in image.live:
-            ledger.add(allocation._replace(placement=ledger.private(allocation.placement)))
+        ledger.load_allocations(image.live)
         for target in facts["drained"]:
             ledger.set_drained(target, True)
         ledger.now_s, ledger.next_number = facts["time"], facts["next_number"]

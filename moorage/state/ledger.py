@@ -314,6 +314,11 @@ class Ledger(ABC, Generic[A, P, X, U]):
     def load_layout(self, layout: Any) -> None:
         """Take a `dump_layout()` in place of the declaration's. The ledger is new and empty."""
 
+    def load_allocations(self, allocations: Sequence[Allocation[A, P]]) -> None:
+        """Take in all that a snapshot holds, in order of arrival. The ledger is empty."""
+        for allocation in allocations:
+            self.add(allocation)
+
     def dump_state(self) -> Any:
         """A small JSON copy of what `live` cannot tell, such as running totals. It is stored."""
 

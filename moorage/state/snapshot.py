@@ -1,13 +1,13 @@
 """The stored form of an engine.
 
 A snapshot is one line of JSON, with the format version and a checksum, then a zstd stream of JSON
-lines: for each pool a heading, followed by its placements in chunks. It holds events and
-placements rather than any ledger's insides, so those are free to change between releases.
+lines: for each pool a heading, followed by its placements in `columns`. It holds events
+and placements rather than any ledger's insides, so those are free to change between releases.
 """
 
 import hashlib
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, cast
@@ -21,16 +21,12 @@ from moorage.events.control import Observation
 from moorage.events.encoding import encode
 from moorage.events.parsing import dump_event
 from moorage.events.union import AnyArrival
+from moorage.state.columns import read_chunks, write_chunks
 from moorage.state.errors import RecoveryError
 from moorage.state.ledger import Allocation, AnyAllocation
 
 FORMAT = 2
 _MAGIC = "moorage-snapshot"
-# Small enough that a thread which encodes a snapshot lets others run every millisecond or two.
-_CHUNK_PLACEMENTS = 500
-_CHUNK: TypeAdapter[Any] = TypeAdapter(
-    list[tuple[AnyArrival, dict[str, Any], float, Observation | None, int, AnyArrival | None]]
-)
 
 
 class NewerFormatError(RecoveryError):
@@ -76,21 +72,19 @@ def _lines(image: Image) -> Iterator[bytes]:
         counts = {"setup": len(pool.setup), "live": len(pool.live), "released": len(pool.released)}
         yield encode({"counts": counts, "facts": pool.facts})
         yield from map(dump_event, cast(Sequence[Event], pool.setup))
-        for placements in (pool.live, pool.released):
-            for start in range(0, len(placements), _CHUNK_PLACEMENTS):
-                chunk = placements[start : start + _CHUNK_PLACEMENTS]
-                yield _CHUNK.dump_json(chunk, by_alias=True, exclude_none=True)
+        yield from write_chunks(pool.live)
+        yield from write_chunks(pool.released)
 
 
 def decode_snapshot(snapshot: bytes) -> Image:
     version, body = _verified_body(snapshot)
     read_pool = _read_pool if version > 1 else _read_pool_of_format_1
-    lines = io.BufferedReader(zstandard.ZstdDecompressor().stream_reader(body))
+    lines = io.BufferedReader(zstandard.ZstdDecompressor().stream_reader(body), 2**17)
     try:
         top = from_json(next(lines))
         pools = [read_pool(lines) for _ in range(top["pools"])]
         return Image(top["next_offset"], pools, top.get("deletions", ()))
-    except (KeyError, StopIteration, ValueError, zstandard.ZstdError) as error:
+    except (LookupError, StopIteration, ValueError, zstandard.ZstdError) as error:
         raise RecoveryError(f"the snapshot cannot be read: {error!r}") from error
 
 
@@ -110,19 +104,16 @@ def _verified_body(snapshot: bytes) -> tuple[int, bytes]:
     return version, body
 
 
-def _read_pool(lines: Iterator[bytes], chunk: TypeAdapter[Any] = _CHUNK) -> PoolImage:
-    def placements(count: int) -> list[AnyAllocation]:
-        read: list[AnyAllocation] = []
-        while len(read) < count:
-            read += (Allocation(*fields) for fields in chunk.validate_json(next(lines)))
-        return read
-
+def _read_pool(
+    lines: Iterator[bytes],
+    read: Callable[[Iterator[bytes], int], list[AnyAllocation]] = read_chunks,
+) -> PoolImage:
     heading = from_json(next(lines))
     counts = heading["counts"]
     return PoolImage(
         setup=[next(lines) for _ in range(counts["setup"])],
-        live=placements(counts["live"]),
-        released=placements(counts["released"]),
+        live=read(lines, counts["live"]),
+        released=read(lines, counts["released"]),
         facts=heading["facts"],
     )
 
@@ -132,9 +123,16 @@ def _chunk_of_format_1() -> TypeAdapter[Any]:
     return TypeAdapter(list[tuple[AnyArrival, dict[str, Any], float, Observation | None]])
 
 
+def _read_chunks_of_format_1(lines: Iterator[bytes], count: int) -> list[AnyAllocation]:
+    read: list[AnyAllocation] = []
+    while len(read) < count:
+        read += (Allocation(*fields) for fields in _chunk_of_format_1().validate_json(next(lines)))
+    return read
+
+
 def _read_pool_of_format_1(lines: Iterator[bytes]) -> PoolImage:
     """Placements had no numbers, and a pool kept no keys, quotas or times of release."""
-    pool = _read_pool(lines, _chunk_of_format_1())
+    pool = _read_pool(lines, _read_chunks_of_format_1)
     history = {
         "release_times": [None] * len(pool.released),
         "batches": [[name, digest, None] for name, digest in pool.facts["batches"]],

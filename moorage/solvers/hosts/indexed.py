@@ -1,6 +1,9 @@
 """What the policies that search an index share: keeping it in step with the ledger."""
 
+from collections import defaultdict, deque
 from collections.abc import Container, Sequence
+from itertools import repeat
+from operator import add
 from typing import Any
 
 from moorage.events.hosts import OnHost, Vm
@@ -36,8 +39,24 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         self._hosts: dict[str, Host] = {}  # the ledger forgets an elastic host as it empties
         self.index: Index[Host] = Index(len(self._schema.largest), self.rule)
         self.index.expect(self.common_shapes)
-        for allocation in self.ledger.live.values():
-            IndexedPolicy.added(self, allocation)
+        stays: defaultdict[str, list[float]] = defaultdict(list)  # starts and lifetimes, in turn
+        expected = self.expected
+        as_told = not expected.reviewed_s
+        for vm, placement, since_s, _, _, _ in self.ledger.live.values():
+            if (lifetime_s := vm.lifetime) is None or not as_told:
+                lifetime_s = expected.lifetime_s(vm, since_s)
+            stays[placement["host"]] += since_s, lifetime_s
+        for name, times in stays.items():
+            self._fill(self._open(name), times[::2], times[1::2])
+
+    def _fill(self, host: Host, starts_s: list[float], lifetimes_s: list[float]) -> None:
+        """The VM that ends last goes first, so that the host need move in the index only once."""
+        ends_s = list(map(add, starts_s, lifetimes_s))
+        last = ends_s.index(max(ends_s))
+        is_closed = host.closed or host.name in self._off_limits
+        room = self._no_room if is_closed else self._schema.shares(host.free)
+        self.index.add(host, room, starts_s.pop(last), lifetimes_s.pop(last))
+        deque(map(self.index.add, repeat(host), repeat(room), starts_s, lifetimes_s), maxlen=0)
 
     def _reindex(self, name: str) -> None:
         if name in self._hosts:

@@ -426,6 +426,26 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
         host = self.hosts.get(placement["host"])
         return copy_placement(placement) if host is None or len(placement) > 1 else host.placement
 
+    def load_allocations(self, allocations: Sequence[VmAllocation]) -> None:
+        """Most VMs only take room, so their hosts are assessed once, at the end."""
+        busy, ids = self.busy, map(attrgetter("arrival.id"), allocations)
+        self.live.update(zip(ids, allocations, strict=True))
+        vectors: dict[int, int] = {}  # by the identity of `resources`, which alike VMs share
+        for allocation in allocations:
+            vm = allocation.arrival
+            if vm.devices is not None or vm.group is not None or vm.owner is not None:
+                self.add(allocation)
+                continue
+            if (vector := vectors.get(id(vm.resources))) is None:
+                vector = vectors[id(vm.resources)] = self.shape(vm).vector
+            name = allocation.placement["host"]
+            host = busy.get(name) or self._open(name)
+            host.vms.add(vm.id)
+            host.free -= vector
+        for host in busy.values():
+            self._reassess(host)
+        self.load = sum(host.capacity - host.free for host in busy.values())
+
     def _shift(self, allocation: VmAllocation, sign: int) -> None:
         vm, name, schema = allocation.arrival, allocation.placement["host"], self.schema
         host, shape = self.busy.get(name) or self._open(name), schema.shape(vm)
