@@ -219,6 +219,11 @@ def test_a_pinned_history_has_one_row():
     assert "best-fit" not in text
 
 
+def test_a_packing_that_the_usual_orders_miss_is_found():
+    log = [alike(6), *(vm(f"v{n}", cpu, f"n{n}") for n, cpu in enumerate((4, 4, 3, 3, 3, 3)))]
+    assert only_pool(log, *PLAIN)["inventories"][0]["repacked"] == 2
+
+
 def test_repacking_and_losing_a_host_keep_to_the_rules():
     apart = {"group": "db", "max_per_host": 1}
     log = [alike(3), *(vm(f"v{n}", 1, f"n{n}", **apart) for n in range(3))]

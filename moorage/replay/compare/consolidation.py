@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice, product
+from random import Random
 from typing import cast
 
 from moorage.events.hosts import Vm
@@ -24,6 +25,7 @@ PER_HOST = "per_host"
 
 _POLICIES = ("best-fit", "first-fit", "auto")
 _MOST_PLACEMENTS = 100_000  # over all attempts at a packing, of which there is at least one
+_MOST_SHUFFLES, _MOST_SHUFFLED_PLACEMENTS = 300, 10_000
 _HOSTS_NAMED = 5
 
 
@@ -78,8 +80,7 @@ def consolidate(log: PoolLog, engine: Engine, rejected: int) -> Consolidation:
     bound = ledger.fewest_hosts()
     fewest = None if ledger.overloaded() else len(ledger.busy)
     vms = [ledger.request(allocation) for allocation in ledger.allocations()]
-    attempts = product((sorted(vms, key=ledger.size, reverse=True), vms), _POLICIES)
-    for order, policy in islice(attempts, max(1, _MOST_PLACEMENTS // (len(vms) or 1))):
+    for order, policy in _attempts(ledger, vms):
         if fewest == bound:
             break
         if packed := _pack(pool, order, policy):
@@ -100,6 +101,15 @@ def consolidate(log: PoolLog, engine: Engine, rejected: int) -> Consolidation:
         cannot_lose=None if ledger.elastic else list(islice(_cannot_lose(pool), _HOSTS_NAMED)),
         use=use,
     )
+
+
+def _attempts(ledger: HostsLedger, vms: list[Vm]) -> Iterator[tuple[list[Vm], str]]:
+    """Largest first, then as they came. Few VMs leave time for other orders, and gain most."""
+    count, random = len(vms) or 1, Random(0)
+    usual = product((sorted(vms, key=ledger.size, reverse=True), vms), _POLICIES)
+    yield from islice(usual, max(1, _MOST_PLACEMENTS // count))
+    for _ in range(min(_MOST_SHUFFLES, _MOST_SHUFFLED_PLACEMENTS // count)):
+        yield sorted(vms, key=lambda vm: -ledger.size(vm) * random.random()), "first-fit"
 
 
 def _use(ledger: HostsLedger) -> dict[str, dict[str, float]]:
