@@ -324,3 +324,8 @@ def test_a_needed_cell_without_a_value_names_the_ways_out(cell):
     text = f"id,start,cpu,memory\na,{cell},2,4\n"
     assert "--default start=VALUE, or --skip-bad-rows" in run("vms", text, code=2).stderr
     assert events("vms", text, "--default=start=7")[0]["time"] == 7
+
+
+def test_an_endless_line_is_refused():
+    text = "id,start,cpu,memory\n" + "x" * 20 * 2**20
+    assert "line 2: the line is longer than" in run("vms", text, code=2).stderr

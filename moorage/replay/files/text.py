@@ -122,11 +122,13 @@ def _is_utf8(line: bytes) -> bool:
 
 
 def _decode_lines(
-    chunks: Iterator[bytes], name: str, encoding: str | None, remedy: str
+    chunks: Iterator[bytes], name: str, encoding: str | None, remedy: str, longest: float = math.inf
 ) -> Iterator[str]:
-    blocks = _whole_lines(utf8_chunks(chunks, name, encoding))
+    blocks = _whole_lines(utf8_chunks(chunks, name, encoding), most_bytes=longest)
     lines = (line for block in blocks for line in block.splitlines(keepends=True))
     for number, line in enumerate(lines, 1):
+        if len(line) > longest:
+            raise FileError(name, f"the line is longer than {longest:,} bytes", number)
         try:
             yield line.decode()
         except UnicodeDecodeError as error:
@@ -135,11 +137,15 @@ def _decode_lines(
 
 
 def read_lines(
-    path: str, *, encoding: str | None = None, on_progress: OnProgress | None = None
+    path: str,
+    *,
+    encoding: str | None = None,
+    on_progress: OnProgress | None = None,
+    longest: float = math.inf,
 ) -> Iterator[str]:
     """Every line of a text file, with its line end."""
     remedy = "save the file as UTF-8, or name its code page with --encoding"
-    return _decode_lines(read_chunks(path, on_progress), name_of(path), encoding, remedy)
+    return _decode_lines(read_chunks(path, on_progress), name_of(path), encoding, remedy, longest)
 
 
 def decode_text(data: bytes, name: str) -> str:

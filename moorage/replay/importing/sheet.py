@@ -34,6 +34,7 @@ from moorage.replay.wording import counted
 
 T = TypeVar("T")
 
+_LONGEST_LINE_BYTES = 16 * 2**20
 _ROWS_LOOKED_AHEAD = 10_000
 _SKIPPED_ROWS_LISTED = 10
 _UNUSED_LISTED = 12
@@ -96,7 +97,12 @@ def _open(
     """The sheet's name, header and other lines. In a workbook, one tab must have the columns."""
     file, tab = split_tab(path)
     if not is_workbook(file):
-        lines = read_lines(file, encoding=reading.encoding, on_progress=reading.on_progress)
+        lines = read_lines(
+            file,
+            encoding=reading.encoding,
+            on_progress=reading.on_progress,
+            longest=_LONGEST_LINE_BYTES,
+        )
         return name_of(file), *_find_header(name_of(file), lines, fields, reading)
     book, reading = Workbook(file), replace(reading, delimiter=",")
     found, faults = [], []
