@@ -27,6 +27,7 @@ def examples(page):
 )
 def test_the_examples_run_as_shown(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     with Daemon("--data-dir", tmp_path / "data") as daemon:
         environment = os.environ | {"PATH": path, "MOORAGE_URL": daemon.ready().url}
         for command, shown in examples(page):
