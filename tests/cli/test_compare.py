@@ -306,3 +306,15 @@ def test_resource_time_matches_a_count_of_every_busy_host(workload, seed):
     (row,) = only_pool(log, "--policy", "best-fit", "--html", "/dev/null")["policies"]
     assert row["hosts"]["resource_seconds"]["cpu"] == pytest.approx(cpu_s)
     assert cpu_s > 0
+
+
+def test_hardware_may_end_up_different_under_each_policy():
+    # Only first fit leaves n1 empty, and so lets it be replaced.
+    log = [alike(2), vm("a", 1, time=0), vm("b", 1, time=0), event("remove", target="n1")]
+    log += [event("extend", hosts=[{"id": "n1", "resources": {"cpu": 4, "disk": 1}}])]
+    log += [event("release", id="a", time=3600)]
+    for baseline in ("first-fit", "least-allocated"):
+        options = "--policy=first-fit,least-allocated,auto", f"--baseline={baseline}"
+        text = compare(log, *options, "--html", "-").stderr
+        assert "cpu-hours" in text
+        assert "host-hours" in text

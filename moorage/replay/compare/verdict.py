@@ -113,7 +113,8 @@ def _of_policies(standings: Standings, ours: HostUsage, theirs: HostUsage) -> It
 
 def _changes(ours: HostUsage, theirs: HostUsage) -> list[str]:
     hours = _hours(ours)
-    return [f"{name} {hours[name] / old - 1:+.1%}" for name, old in _hours(theirs).items() if old]
+    shared = [(name, old) for name, old in _hours(theirs).items() if old and name in hours]
+    return [f"{name} {hours[name] / old - 1:+.1%}" for name, old in shared]
 
 
 def _host_time(standings: Standings, ours: HostUsage, theirs: HostUsage) -> Iterator[str]:
@@ -135,8 +136,10 @@ def _hours(usage: HostUsage) -> dict[str, float]:
 
 def table(standings: Standings) -> tuple[list[str], list[list[str]]]:
     shown = standings.policies if _has_contest(standings) else [standings.usual]
-    rows = [list(_cells(standings, row)) for row in shown]
-    return [name for name, _ in rows[0]], [[text for _, text in row] for row in rows]
+    rows = [dict(_cells(standings, row)) for row in shown]
+    # A change to the hardware may take effect under one policy only, so rows can differ in shape.
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    return header, [[row.get(name, "") for name in header] for row in rows]
 
 
 def _cells(standings: Standings, row: Standing) -> Iterator[tuple[str, str]]:
