@@ -2,6 +2,7 @@
 
 import pytest
 
+from moorage import Engine
 from moorage.events.quantities import parse_quantity
 from moorage.solvers.hosts import SOLVERS
 from tests.hosts.logs import elastic, event, fleet, host, host_of, vm
@@ -135,3 +136,10 @@ def test_a_rejection_names_a_host_that_could_help_and_counts_the_rest():
     assert (why.code, why.details["at"]) == ("capacity", "large")
     assert why.details["hosts_blocked"] == {"labels": 1, "capacity": 3}
     assert "even when empty" in engine.submit(vm(4, 17, labels={"ssd": "yes"})).reason.message
+
+
+def test_of_several_unknown_overcommit_factors_the_same_one_is_named_in_every_process():
+    """The order of a set of names changes from one process to the next."""
+    factors = {f"unknown{number:02}": 2 for number in range(30)}
+    decision = Engine().submit(fleet(host("a", cpu=1)) | {"overcommit": factors})
+    assert decision.reason.details["field"] == "overcommit.unknown00"

@@ -80,7 +80,7 @@ class Inventory:
     def _check_overcommit(overcommit: Mapping[str, float], schema: ResourceSchema) -> None:
         of_devices = (name[len(kind) + 1 :] for name, kind in schema.kinds.items())
         known = list(dict.fromkeys([*schema.largest, *of_devices]))
-        for name in overcommit.keys() - known:
+        for name in sorted(overcommit.keys() - known):
             message = (
                 f"overcommit: {name!r} is not one of {', '.join(known)}{suggestion(name, known)}"
             )
