@@ -62,12 +62,6 @@ class LinearProgram:
         self._columns.append(column)
         return len(self._columns) - 1
 
-    def bound_row(self, row: int, *, lower: float = -math.inf, upper: float = math.inf) -> None:
-        self._rows[row].SetBounds(float(lower), float(upper))
-
-    def bound_column(self, column: int, *, lower: float = 0, upper: float = math.inf) -> None:
-        self._columns[column].SetBounds(float(lower), float(upper))
-
     def solve(self, max_iterations: int = 100_000) -> Solution:
         """Solve, from the last basis where Glop can. Raises `UnsolvedError`."""
         solver = self._solver
