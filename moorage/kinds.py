@@ -1,6 +1,6 @@
 """The pool kinds. This table is all that the engine knows of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +9,7 @@ from moorage.events.base import Arrival, Event, KindSpecific
 from moorage.events.control import Extend, Move, Observe, Resize, Update
 from moorage.events.parsing import Record, parse_as
 from moorage.events.reasons import Invalid, InvalidEvent
-from moorage.solvers import catalogue
-from moorage.solvers.catalogue import Solvers
+from moorage.solvers.catalogue import Solvers, load_solvers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +21,11 @@ class Kind:
     resize: type[Resize]
     move: type[Move]
     also_takes: tuple[type[Event], ...] = ()
-    load_solvers: Callable[[], Solvers]
 
     @cached_property
     def solvers(self) -> Solvers:
         """Loaded on first use, because numpy and OR-Tools are slow to load."""
-        return self.load_solvers()
+        return load_solvers(self.name)
 
     @property
     def forms(self) -> Mapping[str, type[KindSpecific] | None]:
@@ -72,7 +70,6 @@ _KINDS = (
         update=power.PowerUpdate,
         resize=power.DemandResize,
         move=power.DemandMove,
-        load_solvers=catalogue.power,
     ),
     Kind(
         name="hall",
@@ -81,7 +78,6 @@ _KINDS = (
         update=hall.HallUpdate,
         resize=hall.RacksResize,
         move=hall.RacksMove,
-        load_solvers=catalogue.hall,
     ),
     Kind(
         name="hosts",
@@ -91,7 +87,6 @@ _KINDS = (
         resize=hosts.VmResize,
         move=hosts.VmMove,
         also_takes=(hosts.Forecast,),
-        load_solvers=catalogue.hosts,
     ),
     Kind(
         name="machines",
@@ -101,7 +96,6 @@ _KINDS = (
         resize=machines.JobResize,
         move=machines.JobMove,
         also_takes=(Observe,),
-        load_solvers=catalogue.machines,
     ),
     Kind(
         name="network",
@@ -111,7 +105,6 @@ _KINDS = (
         resize=network.FlowResize,
         move=network.FlowMove,
         also_takes=(Observe,),
-        load_solvers=catalogue.network,
     ),
     Kind(
         name="servers",
@@ -120,7 +113,6 @@ _KINDS = (
         update=servers.ServersUpdate,
         resize=servers.AppResize,
         move=servers.AppMove,
-        load_solvers=catalogue.servers,
     ),
 )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from moorage.solvers.gang import GangSolver
@@ -22,37 +23,7 @@ class Solvers:
     tight_bound: Callable[[Any], float] | None = None
 
 
-def power() -> Solvers:
-    from moorage.solvers.power import SOLVERS
-
-    return SOLVERS
-
-
-def hall() -> Solvers:
-    from moorage.solvers.hall import SOLVERS
-
-    return SOLVERS
-
-
-def hosts() -> Solvers:
-    from moorage.solvers.hosts import SOLVERS
-
-    return SOLVERS
-
-
-def machines() -> Solvers:
-    from moorage.solvers.machines import SOLVERS
-
-    return SOLVERS
-
-
-def network() -> Solvers:
-    from moorage.solvers.network import SOLVERS
-
-    return SOLVERS
-
-
-def servers() -> Solvers:
-    from moorage.solvers.servers import SOLVERS
-
-    return SOLVERS
+def load_solvers(kind: str) -> Solvers:
+    """Each kind has a package of its own name here."""
+    solvers: Solvers = import_module(f"moorage.solvers.{kind}").SOLVERS
+    return solvers
