@@ -1,4 +1,4 @@
-"""`auto`: a `heuristic` for host time, under a guard if `elastic`, or a steward in a `fleet`."""
+"""`auto`: a heuristic for host time, guarded in an elastic pool and weighed by room in a fleet."""
 
 from typing import Any
 

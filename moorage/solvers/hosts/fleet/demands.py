@@ -14,7 +14,7 @@ from moorage.state.hosts.table import Floats, Ints, Room
 
 _ROUNDING = 1 + 1e-9
 _TINY = 1e-30  # stands for an amount of zero in a division
-_MOST = 1e9  # VMs of one shape on a host
+_MAX_COUNT = 1e9  # VMs of one shape on a host
 
 
 class _DeviceNeeds(NamedTuple):
@@ -60,7 +60,7 @@ class Demands:
         counts = limits.pop() if limits else np.zeros((self._shapes, totals.shape[1]))
         for limit in limits:
             np.minimum(counts, limit, out=counts)
-        np.minimum(counts, _MOST, out=counts)
+        np.minimum(counts, _MAX_COUNT, out=counts)
         counts *= counts >= 1
         return counts
 
@@ -75,7 +75,7 @@ class Demands:
 
 
 def _per_share(shares: Floats) -> Floats:
-    return _ROUNDING / np.maximum(shares, _TINY / _MOST)
+    return _ROUNDING / np.maximum(shares, _TINY / _MAX_COUNT)
 
 
 def _slots(free: Floats, needs: _DeviceNeeds) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from moorage.events.hosts import OnHost, Vm
 from moorage.solvers.hosts.fleet.demands import Demands
 from moorage.solvers.hosts.fleet.mix import Sketch
-from moorage.solvers.hosts.fleet.options import Options, unlike
+from moorage.solvers.hosts.fleet.options import Options, distinct_hosts
 from moorage.solvers.hosts.fleet.scarcity import selected
 from moorage.state.hosts import HostsLedger
 
@@ -35,7 +35,7 @@ class Fragmentation:
         hosts = ledger.search(vm).preferred()
         if not hosts.any():
             return None
-        columns = np.sort(unlike(table, np.flatnonzero(hosts), self._salt))
+        columns = np.sort(distinct_hosts(table, np.flatnonzero(hosts), self._salt))
         options = Options(table, columns, ledger.shape(vm))
         fits = self._demands.counts(options.states) > 0
         fits &= self._eligible.take(options.state_columns, axis=1).take(self._rows, axis=0)

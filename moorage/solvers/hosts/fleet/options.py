@@ -20,7 +20,7 @@ class States(NamedTuple):
         return cls(*room.split(room.array.take(columns, axis=1)))
 
 
-def unlike(table: FleetTable, columns: Ints, salt: Ints) -> Ints:
+def distinct_hosts(table: FleetTable, columns: Ints, salt: Ints) -> Ints:
     """The first of each set of hosts with the same room and `salt`, which is below FINGERPRINTS."""
     first, backwards = np.empty(2 * FINGERPRINTS, np.intp), columns[::-1]
     keys = table.fingerprints.take(backwards) + salt.take(backwards)

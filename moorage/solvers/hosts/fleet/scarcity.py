@@ -105,7 +105,7 @@ class Review:
         schema, table = self._ledger.schema, self._table
         sketches, counts, sizes = self._commonest_shapes()
         demands = Demands(schema, table.free, [sketch.shape(schema) for sketch in sketches])
-        sample = _spread_over(np.flatnonzero(table.open))
+        sample = _even_sample(np.flatnonzero(table.open))
         free = States.of(table.free, sample)
         fit_now = demands.counts(free).sum(axis=1)
         fit_empty = demands.counts(States.of(table.capacity, sample)).sum(axis=1)
@@ -140,7 +140,7 @@ class Review:
         return weighed
 
 
-def _spread_over(columns: Ints) -> Ints:
+def _even_sample(columns: Ints) -> Ints:
     """A sample by the golden ratio, which no pattern in the order of the hosts can bias."""
     if len(columns) <= _SAMPLED_HOSTS:
         return columns

@@ -13,7 +13,7 @@ from moorage.events.hosts import OnHost, Vm
 from moorage.solvers.hosts.feasibility import Accept
 from moorage.solvers.hosts.fleet.demands import Demands
 from moorage.solvers.hosts.fleet.mix import RequestMix, Sketch
-from moorage.solvers.hosts.fleet.options import Options, States, unlike
+from moorage.solvers.hosts.fleet.options import Options, States, distinct_hosts
 from moorage.solvers.hosts.fleet.scarcity import Review, Scarcity, selected
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 from moorage.state.hosts.schema import Shape
@@ -22,15 +22,16 @@ from moorage.state.hosts.table import FINGERPRINTS, FleetTable, Floats, Ints, Ma
 _COMPARED_HOSTS, _SCORED_HOSTS = 2048, 48
 _REVIEW_ARRIVALS = 200
 _PEAK_TURNOVERS = 50  # of the live VMs, over which a peak is forgotten
-# Losses of room, as shares of the VM's own size:
-_TOLERANCE = 0.02, 0.4  # that is borne to save host time: while nothing ends, and in a steady state
-_OPENING = 0.001, 1.0  # that opening the costliest host is worth; likewise
-_CLAIMED = 0.02  # that keeps other VMs from the rack of a group that must share it
-_SURCHARGED_ANYWAY = 0.01  # that a surcharge applies to, though no room is lost
+# These four are amounts of room, as shares of the VM's own size. A pair gives the value for a
+# fleet in which nothing ends, and then for one in a steady state.
+_TOLERANCE = 0.02, 0.4  # what may be lost in order to save host time
+_OPENING = 0.001, 1.0  # the price of opening the costliest host
+_CLAIMED = 0.02  # the surcharge on a rack that a group must share, which keeps other VMs away
+_SURCHARGED_ANYWAY = 0.01  # what a surcharge applies to even where no room is lost
 
 _FILLING = 0.4  # of the arrivals, not made up for by releases
 _NEAR_EMPTY = 0.25  # of the scarcest resource, in use
-_EASE_WITH_A_LIFETIME = 0.5
+_TIME_WEIGHT_WITH_A_LIFETIME = 0.5
 _ROOMY_RACK = 0.75  # of the most room that any has
 
 # The busy host that is best for host time among those accepted, if one is better than a new host.
@@ -93,14 +94,14 @@ class _Valuation:
         self.salt: Ints = (997 * surcharges + 811 * self.costs).astype(np.intp) % FINGERPRINTS
 
 
-class Steward:
+class FleetScorer:
     def __init__(self, ledger: HostsLedger) -> None:
         self._ledger, self._mix = ledger, RequestMix()
         self._scarcity = Scarcity({}, (1.0, 1.0), [], [])
         self._valuation: _Valuation | None = None
         self._arrivals = self._last_review = 0
-        self._came = self._went = 0.0  # fading sums of sizes
-        self._ease = 0.0  # from 0 to 1, how little lost room matters beside host time
+        self._arrived_size = self._released_size = 0.0  # fading sums of sizes
+        self._time_weight = 0.0  # from 0 to 1, how little lost room matters beside host time
         self.recount()
         for allocation in list(ledger.newest(_REVIEW_ARRIVALS))[::-1]:
             self._note(allocation.arrival)
@@ -108,7 +109,7 @@ class Steward:
             self._review()
 
     def choose(self, vm: Vm, by_time: ByTime) -> OnHost | None:
-        ledger, valuation = self._ledger, self._valued()
+        ledger, valuation = self._ledger, self._current_valuation()
         accept: Accept | None = None
         is_plain = not (vm.labels or vm.group or vm.devices) and ledger.schema.shares_are_exact
         if is_plain and not valuation.matters and (host := by_time(None, True)):
@@ -116,14 +117,14 @@ class Steward:
         table, hosts = ledger.table(), self._candidates(vm)
         if not is_plain:
             accept = lambda host: bool(hosts[table.columns[host]]) and ledger.allows(host, vm)  # noqa: E731
-        if valuation.matters and vm.lifetime is None and not self._ease:
+        if valuation.matters and vm.lifetime is None and not self._time_weight:
             return self._by_room(vm, hosts, None)  # so far nothing ends, so no time can be saved
         host = by_time(accept, True) or self._to_open(vm, hosts) or by_time(accept, False)
         if host is None or not valuation.matters:
             return None if host is None else ledger.placement_on(host, vm)
         return self._by_room(vm, hosts, host)
 
-    def _valued(self) -> _Valuation:
+    def _current_valuation(self) -> _Valuation:
         valuation, table = self._valuation, self._ledger.table(refresh=False)
         if valuation is None or valuation.table is not table or valuation.layout != table.layout:
             valuation = self._valuation = _Valuation(self._ledger, table, self._scarcity)
@@ -152,7 +153,7 @@ class Steward:
         held, load = np.ones(len(columns)), ledger.schema.shares(ledger.load + shape.vector)
         for lane in (lane for lane, share in enumerate(shape.shares) if share):
             np.minimum(held, table.capacity.totals[lane].take(columns) / load[lane], out=held)
-        rates = self._valued().costs.take(columns) / held
+        rates = self._current_valuation().costs.take(columns) / held
         rates *= 1 - 1e-6 * held / held.max(initial=0.0)  # of two alike, the larger wastes less
         while len(rates) and rates[best := rates.argmin()] < np.inf:
             if ledger.allows(host := table.hosts[int(columns[best])], vm):
@@ -160,37 +161,45 @@ class Steward:
             rates[best] = np.inf
         return None
 
-    def _by_room(self, vm: Vm, hosts: Mask, favourite: Host | None) -> OnHost | None:
-        """Where the least room is lost, or else the favourite if it loses little more."""
-        table, valuation, shape = self._ledger.table(), self._valued(), self._ledger.shape(vm)
+    def _by_room(self, vm: Vm, hosts: Mask, preferred: Host | None) -> OnHost | None:
+        """Where the least room is lost, or else the preferred host if it loses little more."""
+        table, valuation, shape = (
+            self._ledger.table(),
+            self._current_valuation(),
+            self._ledger.shape(vm),
+        )
         if valuation.claims is not self._claimed():
             valuation.claim(self._claimed())
         columns = self._shortlist(table, hosts, valuation.salt)
-        if favourite is not None:
-            columns = np.append(columns, table.columns[favourite])
+        if preferred is not None:
+            columns = np.append(columns, table.columns[preferred])
         if not len(columns):
             return None
         options = Options(table, columns, shape)
         columns, size = options.columns, valuation.size(shape)
         surcharges, costs = valuation.extras.take(columns, axis=1)
-        opening = self._between(vm, *_OPENING) * costs * ~table.busy.take(columns)
+        opening = self._interpolate(vm, *_OPENING) * costs * ~table.busy.take(columns)
         extras = _SURCHARGED_ANYWAY * surcharges + opening
-        if favourite is not None:
-            extras -= self._between(vm, *_TOLERANCE) * (columns == columns[-1])
+        if preferred is not None:
+            extras -= self._interpolate(vm, *_TOLERANCE) * (columns == columns[-1])
         losses = options.losses(valuation.values(options.states)) * (1 + surcharges)
         losses += size * extras + 1e-9 * options.left().sum(axis=0)
         return self._checked(vm, options, losses)
 
-    def _between(self, vm: Vm, filling: float, steady: float) -> float:
-        ease = self._ease if vm.lifetime is None else max(self._ease, _EASE_WITH_A_LIFETIME)
-        return filling + (steady - filling) * ease
+    def _interpolate(self, vm: Vm, filling: float, steady: float) -> float:
+        time_weight = (
+            self._time_weight
+            if vm.lifetime is None
+            else max(self._time_weight, _TIME_WEIGHT_WITH_A_LIFETIME)
+        )
+        return filling + (steady - filling) * time_weight
 
     def _shortlist(self, table: FleetTable, hosts: Mask, salt: Ints) -> Ints:
-        """Unlike hosts. Each VM sees another part of them, so none is passed over for long."""
+        """Hosts that differ. Each VM sees another sample, so none is passed over for long."""
         step = int(np.count_nonzero(hosts)) // _COMPARED_HOSTS + 1
         first = self._arrivals % step
         columns = hosts[first::step].nonzero()[0] * step + first
-        columns = unlike(table, columns if len(columns) else hosts.nonzero()[0], salt)
+        columns = distinct_hosts(table, columns if len(columns) else hosts.nonzero()[0], salt)
         if len(columns) > _SCORED_HOSTS:
             start = self._arrivals * 0.6180339887498949 % 1
             places = (np.arange(_SCORED_HOSTS) + start) * (len(columns) / _SCORED_HOSTS)
@@ -240,36 +249,41 @@ class Steward:
         if (size := self._ledger.shape(vm).size) <= 1:  # else no host could ever take it
             self._mix.note(vm)
             self._arrivals += 1
-            self._came += size
+            self._arrived_size += size
 
     def released(self, vm: Vm) -> None:
-        self._went += min(self._ledger.shape(vm).size, 1.0)
+        self._released_size += min(self._ledger.shape(vm).size, 1.0)
 
     def _review(self) -> None:
         arrivals, live = self._arrivals - self._last_review, len(self._ledger.live) + 1
         self._last_review = self._arrivals
-        growth = max(1 - self._went / self._came, 0.0) if self._came else 1.0
+        growth = (
+            max(1 - self._released_size / self._arrived_size, 0.0) if self._arrived_size else 1.0
+        )
         # Room that is lost comes back as VMs end. Stated costs count in a fleet that is near empty.
-        self._ease = max(1 - growth / _FILLING, 0.0)
+        self._time_weight = max(1 - growth / _FILLING, 0.0)
         if not np.isnan((table := self._ledger.table()).cost[table.present]).all():
-            self._ease = max(self._ease, 1 - self._ledger.use() / _NEAR_EMPTY)
+            self._time_weight = max(self._time_weight, 1 - self._ledger.use() / _NEAR_EMPTY)
         fading = 1 / (1 + arrivals / (_PEAK_TURNOVERS * live))
         review = Review(self._ledger, self._mix, self._scarcity, growth, fading)
         self._scarcity, self._valuation = review.scarcity(), None
         recent = 1 / (1 + arrivals / max(live, _REVIEW_ARRIVALS))
-        self._came, self._went = recent * self._came, recent * self._went
+        self._arrived_size, self._released_size = (
+            recent * self._arrived_size,
+            recent * self._released_size,
+        )
 
     def dump_state(self) -> dict[str, Any]:
         return {
             "mix": self._mix.dump_state(),
             "scarcity": tuple(self._scarcity),
             "arrivals": [self._arrivals, self._last_review],
-            "flow": [self._came, self._went, self._ease],
+            "flow": [self._arrived_size, self._released_size, self._time_weight],
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._mix.load_state(state["mix"])
         self._arrivals, self._last_review = state["arrivals"]
-        self._came, self._went, self._ease = state["flow"]
+        self._arrived_size, self._released_size, self._time_weight = state["flow"]
         if state["scarcity"] != self._scarcity:
             self._scarcity, self._valuation = Scarcity(*state["scarcity"]), None
