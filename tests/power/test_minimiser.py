@@ -9,7 +9,7 @@ from moorage.solvers.lp import LinearProgram
 from moorage.solvers.power.configurations import DemandType, solve_configuration_lp
 from moorage.solvers.power.match_configs import match_configs
 from moorage.solvers.power.minimiser import minimise_devices
-from moorage.solvers.power.planner import plan_fewest_devices
+from moorage.solvers.power.planners import plan_fewest_devices
 from moorage.state.power import Limits
 from tests.power.support import demand, demands, is_safe, longest_prefix, planned, pool
 from tests.support.contract import decide_all

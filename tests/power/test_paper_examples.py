@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pytest
 
-from moorage.solvers.power.planner import plan_fewest_devices
+from moorage.solvers.power.planners import plan_fewest_devices
 from tests.power.support import demand, demands, last, planned, pool
 from tests.support.contract import decide_all
 

@@ -6,7 +6,7 @@ from moorage.solvers.power.baselines import BestFit, FirstFit
 from moorage.solvers.power.cliques import Cliques
 from moorage.solvers.power.gang import place_gang
 from moorage.solvers.power.learn_and_pack import LearnAndPack
-from moorage.solvers.power.planner import plan_fewest_devices
+from moorage.solvers.power.planners import plan_fewest_devices
 from moorage.solvers.power.shortcut import PowerShortcut
 from moorage.state.power import PowerLedger
 

@@ -39,7 +39,7 @@ def solve_configuration_lp(
     for _ in range(_MAX_ROUNDS):
         columns.update((column, program.add_column(column, cost=1)) for column in fresh)
         solution = program.solve()
-        priced = _dearest_configurations(types, limits, solution.duals)
+        priced = _improving_configurations(types, limits, solution.duals)
         fresh = [column for column in priced if column not in columns]
         if not fresh:
             break
@@ -52,10 +52,10 @@ def _filled_with(index: int, demand_type: DemandType, limits: Limits) -> Configu
     return ((index, min(demands, limits.ceiling(size) // size)),)
 
 
-def _dearest_configurations(
+def _improving_configurations(
     types: Sequence[DemandType], limits: Limits, prices: Sequence[float]
 ) -> Iterator[Configuration]:
-    """For each type, the dearest configuration in which it is the largest, if worth a device."""
+    """For each type, the best configuration in which it is the largest, if worth a device."""
     # Exact where the sizes share a coarse unit. Elsewhere they round up, which is safe.
     cell = max(math.gcd(*(size for size, _ in types)), -(-limits.normal // _KNAPSACK_CELLS))
     knapsack = _Knapsack(limits.normal // cell)

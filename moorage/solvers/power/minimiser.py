@@ -43,13 +43,13 @@ def minimise_devices(sizes: Sequence[int], limits: Limits) -> Packing:
             for _ in range(rounding(round(count, 6)))
         ]
         matched = match_configs(devices, [len(group) for group in groups])
-        seated = {
+        placed = {
             demand: pair
             for group, pairs in zip(groups, matched, strict=True)
             for bundle, pair in zip(reversed(group), pairs, strict=False)
             for demand in bundle.demands
         }
-        packings.append(_complete(seated, sizes, limits))
+        packings.append(_complete(placed, sizes, limits))
     return min(packings, key=lambda packing: packing.devices)
 
 
@@ -80,11 +80,11 @@ def _group(bundles: list[_Bundle], max_types: int) -> list[list[_Bundle]]:
     return groups
 
 
-def _complete(seated: dict[int, Pair], sizes: Sequence[int], limits: Limits) -> Packing:
+def _complete(placed: dict[int, Pair], sizes: Sequence[int], limits: Limits) -> Packing:
     """Place the rest by best fit, largest first, opening a device only when nothing fits."""
-    opened = sorted({device for pair in seated.values() for device in pair})
+    opened = sorted({device for pair in placed.values() for device in pair})
     number = {device: index for index, device in enumerate(opened)}
-    pairs = {demand: (number[a], number[b]) for demand, (a, b) in seated.items()}
+    pairs = {demand: (number[a], number[b]) for demand, (a, b) in placed.items()}
     grid = Grid(limits, len(opened))
     for demand, pair in pairs.items():
         grid.shift(pair, sizes[demand])

@@ -1,16 +1,16 @@
-"""Put each demand where it destroys the least worth, and play out the last few."""
+"""Put each demand where the value function falls least, and choose the last few by rollouts."""
 
 from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 from moorage.events.power import Demand, DevicePair
-from moorage.solvers.power.auto import endgame
+from moorage.solvers.power.auto import rollout
 from moorage.solvers.power.auto.mix import learn_mix
 from moorage.solvers.power.auto.ranking import ranked_pairs
 from moorage.solvers.power.auto.value_function import ValueFunction
 from moorage.solvers.power.base import PairPolicy
-from moorage.solvers.power.layout import Layout
+from moorage.solvers.power.repack import Repacker
 from moorage.state.fixed import to_fixed
 from moorage.state.ledger import Allocation
 from moorage.state.power import Pair, PowerLedger, sizes_of
@@ -38,35 +38,37 @@ class Auto(PairPolicy):
         values = (
             self._values() if self._sample else self._values_from([min(size, self.limits.largest)])
         )
-        is_throttled = shed or self.grid.shed_by_pair  # which a play-out does not model
+        is_throttled = shed or self.grid.shed_by_pair  # which a rollout does not model
         wanted = (
-            endgame.CANDIDATES if not is_throttled and endgame.is_near(self.grid, values) else 1
+            rollout.CANDIDATES
+            if not is_throttled and rollout.is_nearly_full(self.grid, values)
+            else 1
         )
         candidates = list(islice(ranked_pairs(self.grid, values, size, shed), wanted))
         if len(candidates) > 1:
-            return endgame.best_in_play(self.grid, values, size, candidates)
+            return rollout.best_by_rollout(self.grid, values, size, candidates)
         return candidates[0] if candidates else self.grid.tightest_pair(size, shed)
 
     def plan(self, arrivals: Sequence[Demand], now_s: float) -> Sequence[DevicePair | None]:
         """Largest first, then move the batch's demands about to make room for any left over."""
         sizes = [to_fixed(arrival.power) for arrival in arrivals]
-        items = [item for item, size in enumerate(sizes) if self._is_telling(size)]
+        items = [item for item, size in enumerate(sizes) if self._is_informative(size)]
         if len(items) < 2:
             return [None] * len(arrivals)
         known = [sizes[item] for item in items]
         values = self._values() if len(known) < len(self._sample) else self._values_from(known)
         items.sort(key=lambda item: -sizes[item])
-        with Layout(self.grid, min(_MOVES_PER_ITEM * len(items), _MAX_MOVES)) as layout:
+        with Repacker(self.grid, min(_MOVES_PER_ITEM * len(items), _MAX_MOVES)) as repacker:
             for item in items:
                 size, shed = sizes_of(arrivals[item])
                 if self.grid.may_take(size - shed) and (
                     pair := next(ranked_pairs(self.grid, values, size, shed), None)
                 ):
-                    layout.add(item, size, shed, pair)
+                    repacker.add(item, size, shed, pair)
             for item in reversed(items):
-                if item not in layout.pairs:
-                    layout.squeeze_in(item, *sizes_of(arrivals[item]))
-            pairs = [layout.pairs.get(item) for item in range(len(arrivals))]
+                if item not in repacker.pairs:
+                    repacker.squeeze_in(item, *sizes_of(arrivals[item]))
+            pairs = [repacker.pairs.get(item) for item in range(len(arrivals))]
         return [self.ledger.placement(pair) if pair else None for pair in pairs]
 
     def work(self, arrival: Demand) -> float:
@@ -100,18 +102,18 @@ class Auto(PairPolicy):
         self._learn_from(self._sample)
         self._pending = pending
 
-    def _is_telling(self, size: int) -> bool:
+    def _is_informative(self, size: int) -> bool:
         return 0 < size <= self.limits.largest
 
     def _see(self, size: int) -> None:
-        if self._is_telling(size):
+        if self._is_informative(size):
             self._pending.append(size)
             surprise = 4 * size > 5 * self._largest_sampled
             if surprise or len(self._pending) >= min(len(self._sample), _MAX_PENDING_SIZES):
                 self._learn_from(self._sample + self._pending)
 
     def _learn_from(self, sizes: list[int]) -> None:
-        self._sample = [size for size in sizes if self._is_telling(size)][-_SAMPLE_SIZES:]
+        self._sample = [size for size in sizes if self._is_informative(size)][-_SAMPLE_SIZES:]
         self._largest_sampled = max(self._sample, default=0)
         self._pending = []
         self._value_functions.clear()

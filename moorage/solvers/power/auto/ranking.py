@@ -65,12 +65,12 @@ def ranked_pairs(grid: Grid, values: ValueFunction, size: int, shed: int) -> Ite
         anchor, partner = divmod(position, len(ends))
         a, b = sorted((ends[anchor], ends[partner]))
         if anchor < partner and grid.fits((a, b), size, shed):
-            likeness = (
+            state = (
                 *sorted((grid.load[d], grid.peak[d]) for d in (a, b)),
                 grid.shared[a].get(b),
             )
-            if likeness not in seen:
-                seen.add(likeness)
+            if state not in seen:
+                seen.add(state)
                 yield a, b
 
 

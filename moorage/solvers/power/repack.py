@@ -11,7 +11,7 @@ _MAX_LIFTED = 24
 _SHORTLIST = 16
 
 
-class Layout:
+class Repacker:
     """Numbered demands that may still move. They load the grid only inside a `with` block."""
 
     def __init__(self, grid: Grid, max_moves: int) -> None:
@@ -62,7 +62,7 @@ class Layout:
         self._moves_left -= len(before) + len(waiting)
         gain, moving, left = sum(map(self._lift, before)), [*before, *waiting], []
         for demand in sorted(moving, key=lambda d: -self._sizes[d] * self._rng.uniform(1, 1.5)):
-            if pair := self._snug_pair(self._sizes[demand], self._sheds[demand]):
+            if pair := self._noisy_best_fit(self._sizes[demand], self._sheds[demand]):
                 gain += self._put(demand, pair)
             else:
                 left.append(demand)
@@ -89,7 +89,7 @@ class Layout:
                 if demand in pairs:
                     self._put(demand, pairs[demand])
 
-    def _snug_pair(self, size: int, shed: int) -> Pair | None:
+    def _noisy_best_fit(self, size: int, shed: int) -> Pair | None:
         """A noisy best fit that avoids raising a peak."""
         grid, ceiling = self._grid, self._grid.limits.ceiling
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from moorage.events.power import Demand, DevicePair
 from moorage.solvers.offline import Plan, Request
-from moorage.solvers.power.layout import Layout
 from moorage.solvers.power.minimiser import minimise_devices
+from moorage.solvers.power.repack import Repacker
 from moorage.state.fixed import to_fixed
 from moorage.state.power import PowerLedger, sizes_of
 from moorage.state.power.tally import DEVICE, claim
@@ -61,18 +61,18 @@ def _pack(ledger: PowerLedger, demands: Sequence[Demand], count: int, max_moves:
     """The first `count` demands, or else none; then as many more as can be squeezed in."""
     sizes = [to_fixed(demand.power) for demand in demands]
     loose = [index for index in range(count) if demands[index].pin is None]
-    with ledger.trial(), Layout(ledger.grid, max_moves) as layout:
+    with ledger.trial(), Repacker(ledger.grid, max_moves) as repacker:
 
-        def seat(index: int) -> bool:
+        def try_place(index: int) -> bool:
             demand = demands[index]
             if demand.pin is None:
-                return layout.squeeze_in(index, *sizes_of(demand))
+                return repacker.squeeze_in(index, *sizes_of(demand))
             if ledger.check(demand, demand.pin):
                 return False
             ledger.place(demand, demand.pin)
             return True
 
-        if not all(seat(index) for index in range(count) if demands[index].pin):
+        if not all(try_place(index) for index in range(count) if demands[index].pin):
             return {}
         # The packing takes the devices without pins, and its overflow goes wherever it fits.
         unused = ledger.grid.idle().tolist()
@@ -81,13 +81,13 @@ def _pack(ledger: PowerLedger, demands: Sequence[Demand], count: int, max_moves:
         packing = minimise_devices([sizes[index] for index in packed], ledger.limits)
         for index, (a, b) in zip(packed, packing.pairs, strict=True):
             if b < len(unused):
-                layout.add(index, *sizes_of(demands[index]), (unused[a], unused[b]))
-        overflow = [index for index in loose if index not in layout.pairs]
-        if not all(map(seat, sorted(overflow, key=lambda index: -sizes[index]))):
+                repacker.add(index, *sizes_of(demands[index]), (unused[a], unused[b]))
+        overflow = [index for index in loose if index not in repacker.pairs]
+        if not all(map(try_place, sorted(overflow, key=lambda index: -sizes[index]))):
             return {}
-        while count < len(demands) and seat(count):
+        while count < len(demands) and try_place(count):
             count += 1
         return {
-            demand.id: demand.pin or ledger.placement(layout.pairs[index])
+            demand.id: demand.pin or ledger.placement(repacker.pairs[index])
             for index, demand in enumerate(demands[:count])
         }
