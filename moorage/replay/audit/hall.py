@@ -15,8 +15,7 @@ from moorage.events.hall import (
     Row,
     TileGroup,
 )
-from moorage.replay.audit.model import PoolModel, exact, require
-from moorage.replay.audit.power import throttled
+from moorage.replay.audit.model import PoolModel, exact, require, throttled
 
 # A row can be split in exponentially many ways. Past this many, its rejection is taken on trust.
 _MAX_STEPS_IN_A_ROW = 20_000

@@ -8,6 +8,8 @@ from math import fsum
 from typing import Any
 
 from moorage.events.base import Placement
+from moorage.events.hall import Racks
+from moorage.events.power import Demand
 from moorage.events.sizes import Distribution, Size
 
 
@@ -35,6 +37,11 @@ def mean(values: Sequence[float], weights: Sequence[float] | None) -> int:
 
 def mean_size(size: Size) -> int:
     return mean(size.values, size.weights) if isinstance(size, Distribution) else exact(size)
+
+
+def throttled(arrival: Demand | Racks) -> int:
+    """Its power while any device is out."""
+    return exact(arrival.power if arrival.failover_power is None else arrival.failover_power)
 
 
 class PoolModel(ABC):

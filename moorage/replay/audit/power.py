@@ -5,14 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Set
 from itertools import combinations
 
 from moorage.events.base import Placement
-from moorage.events.hall import Racks
 from moorage.events.power import Demand, PowerExtension, PowerPool, PowerUpdate
-from moorage.replay.audit.model import PoolModel, exact, require
-
-
-def throttled(arrival: Demand | Racks) -> int:
-    """Its power while any device is out."""
-    return exact(arrival.power if arrival.failover_power is None else arrival.failover_power)
+from moorage.replay.audit.model import PoolModel, exact, require, throttled
 
 
 class Model(PoolModel):

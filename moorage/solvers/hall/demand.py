@@ -35,7 +35,7 @@ def population(
     return [*map(sketch, ledger.history[::step]), *seen, *map(sketch, current)]
 
 
-def imagined(drawn: Sketch, name: str) -> Racks:
+def sampled_request(drawn: Sketch, name: str) -> Racks:
     count, power, cooling, rooms, *throttled = drawn
     return Racks(
         type="racks",

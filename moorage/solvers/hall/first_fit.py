@@ -13,14 +13,14 @@ class FirstFit(Policy[HallLedger, Racks, RowSplit]):
 
 
 def first_fit_all(
-    ledger: HallLedger, requests: Sequence[Racks], wishes: Sequence[RowSplit | None] = ()
+    ledger: HallLedger, requests: Sequence[Racks], proposals: Sequence[RowSplit | None] = ()
 ) -> list[RowSplit | None]:
-    """Placements that hold together: every wish that the ledger allows, then first fit."""
+    """Placements that hold together: every proposal that the ledger allows, then first fit."""
     placements: list[RowSplit | None] = [None] * len(requests)
     with ledger.trial():
-        for index, wish in enumerate(wishes):
-            if wish and ledger.check(requests[index], wish) is None:
-                placements[index] = ledger.place(requests[index], wish).placement
+        for index, proposal in enumerate(proposals):
+            if proposal and ledger.check(requests[index], proposal) is None:
+                placements[index] = ledger.place(requests[index], proposal).placement
         for index, request in enumerate(requests):
             if placements[index] is None and (found := ledger.first_fit(request)):
                 placements[index] = ledger.place(request, found).placement

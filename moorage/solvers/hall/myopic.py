@@ -8,12 +8,11 @@ from pydantic import Field
 from moorage.events.hall import Racks, RowSplit
 from moorage.solvers.hall.first_fit import first_fit_all
 from moorage.solvers.hall.objectives import Weights, online_objective
-from moorage.solvers.hall.program import RackProgram, can_model
+from moorage.solvers.hall.program import MAX_REQUESTS, RackProgram, can_model
 from moorage.solvers.policy import Policy
 from moorage.state.hall import HallLedger
 from moorage.state.hall.parts import HallRow
 
-_MAX_MODELLED = 200  # a larger batch keeps its first fit
 _MAX_CHOICES_TO_FINISH = 150
 
 
@@ -57,7 +56,7 @@ def solve_online_model(
     real: int,
 ) -> list[RowSplit | None]:
     """Placements for the first `real` requests; the rest are samples."""
-    if not any(start) or real > _MAX_MODELLED or not can_model(ledger):
+    if not any(start) or real > MAX_REQUESTS or not can_model(ledger):
         return list(start[:real])
     program = RackProgram(ledger, requests, start, rows, samples=len(requests) - real)
     # No penalty, and no number of samples, is worth turning a real request away.

@@ -16,7 +16,7 @@ from moorage.solvers.offline import Plan, Request, UnplannableError
 from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall import HallLedger
 from moorage.state.hall.headroom import reachable_power
-from moorage.state.hall.rejections import Opening
+from moorage.state.hall.parts import Opening
 
 _WORK = 6.0
 

@@ -15,6 +15,7 @@ from moorage.state.hall.access import place_of
 from moorage.state.hall.ledger import row_split
 from moorage.state.hall.parts import Device, Group, HallRow, RackPower, Zone
 
+MAX_REQUESTS = 200  # real ones; no model is built for a larger batch
 # Over all real requests. Beyond this, each is offered only some of its rows.
 _MAX_ROW_CHOICES = 3000
 _MAX_SAMPLED_ROW_CHOICES = 300
@@ -28,7 +29,7 @@ def can_model(ledger: HallLedger) -> bool:
     return max(layout.wiring, partners**2) <= _MAX_WIRING
 
 
-def _passes_a_budget(
+def _exceeds_a_budget(
     ledger: HallLedger, requests: Sequence[Racks], placements: Sequence[RowSplit]
 ) -> bool:
     planned: Counter[tuple[str | None, str]] = Counter()
@@ -192,7 +193,7 @@ class RackProgram:
         return is_taken
 
     def overruns(self) -> Iterator[tuple[Term, float]]:
-        """For each budget, 1 for passing it at all, and at most as much again for how far."""
+        """For each budget, 1 for exceeding it at all, and at most as much again for how far."""
         model, unit, budgets = self.model, self.power_unit, self.ledger.layout.budgets
         offers: defaultdict[tuple[str | None, str], list[tuple[Choice, int]]] = defaultdict(list)
         asked: Counter[str | None] = Counter()
@@ -205,13 +206,13 @@ class RackProgram:
             left, most = budgets.left(owner, room), asked[owner]
             if left is None or (left := unit.available(left)) >= most:
                 continue
-            excess, is_passed = model.new_int_var(0, most, ""), model.new_bool_var("")
+            excess, is_exceeded = model.new_int_var(0, most, ""), model.new_bool_var("")
             model.add(excess >= weighted((choice.taken, power) for choice, power in offered) - left)
-            model.add(excess <= most * is_passed)
+            model.add(excess <= most * is_exceeded)
             hinted = max(sum(power for choice, power in offered if any(choice.hinted)) - left, 0)
             model.add_hint(excess, hinted)
-            model.add_hint(is_passed, hinted > 0)
-            yield is_passed, 1
+            model.add_hint(is_exceeded, hinted > 0)
+            yield is_exceeded, 1
             yield excess, 1 / most
 
     def solve(
@@ -238,10 +239,10 @@ class RackProgram:
     def spare_budgets(
         self, placements: list[RowSplit | None], work: float
     ) -> list[RowSplit | None]:
-        """The same requests, rearranged to pass budgets less. So no budget costs one its place."""
+        """The same requests, rearranged to exceed budgets less. None loses its place."""
         kept = {index: found for index, found in enumerate(placements) if found}
         requests, start = [self.requests[index] for index in kept], list(kept.values())
-        if not _passes_a_budget(self.ledger, requests, start):
+        if not _exceeds_a_budget(self.ledger, requests, start):
             return placements
         program = RackProgram(self.ledger, requests, start, self._rows)
         program.model.add(sum(program.is_placed) == len(requests))

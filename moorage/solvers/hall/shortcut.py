@@ -1,4 +1,4 @@
-"""First fit, passing over the rows that have already refused as little."""
+"""First fit, skipping the rows that have already refused a request no larger."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -37,12 +37,12 @@ class HallShortcut(Shortcut[HallLedger, Racks, RowSplit]):
                     free = ledger.usable_tiles(arrival, row)
                     if placement := ledger.fit(arrival, row, free):
                         return placement
-                    misses[row].insert(0, _lesser_miss(arrival, row, free))
+                    misses[row].insert(0, _smallest_miss(arrival, row, free))
         return None
 
 
-def _lesser_miss(request: Racks, row: HallRow, free: Sequence[int]) -> _Miss:
-    """The less it is, the more later requests it settles."""
+def _smallest_miss(request: Racks, row: HallRow, free: Sequence[int]) -> _Miss:
+    """A smaller request that the row refuses too, which rules out more of the later ones."""
     if (tiles := sum(free)) < request.count:
         return tiles + 1, 0, 0
     power, limits = RackPower.of(request), list(row.power_limits())

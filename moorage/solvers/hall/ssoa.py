@@ -81,7 +81,7 @@ class Ssoa(SampleAndResolve[HallLedger, Racks, RowSplit]):
         for count, power, cooling, wanted, *rest in self._draw(population, real, rows, rng):
             if allowed := [room for room in rooms if room in (wanted or rooms)]:
                 sampled.append(
-                    demand.imagined([count, power, cooling, allowed, *rest], next(names))
+                    demand.sampled_request([count, power, cooling, allowed, *rest], next(names))
                 )
         return sampled
 

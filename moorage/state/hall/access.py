@@ -1,4 +1,4 @@
-"""Who may stand where in a hall, whatever room there is: reservations, groups and budgets."""
+"""Who may use which tiles, however many are free: reservations, groups and budgets."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -93,7 +93,7 @@ class RequestGroups:
 
 
 class Budgets:
-    """Power by owner and room. Policies avoid passing a budget, but none ever refuses a request."""
+    """Power by owner and room. Policies try to keep to a budget, but it refuses no request."""
 
     def __init__(self, limits: Mapping[str, Mapping[str, float]]) -> None:
         self.limits = limits

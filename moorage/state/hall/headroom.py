@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.parts import Device, Group, HallRow, PowerLimit, RackPower
-from moorage.state.hall.rejections import Opening
+from moorage.state.hall.parts import Device, Group, HallRow, Opening, PowerLimit, RackPower
 from moorage.state.hall.split import find_split
 
 _EVERY_COUNT_UP_TO = 24

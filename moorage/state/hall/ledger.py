@@ -12,8 +12,7 @@ from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall import access, rejections, view
 from moorage.state.hall.blueprint import Blueprint
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.parts import Device, Group, HallRow, RackPower, halves_carried
-from moorage.state.hall.rejections import Opening
+from moorage.state.hall.parts import Device, Group, HallRow, Opening, RackPower, halves_carried
 from moorage.state.hall.split import find_split
 from moorage.state.ledger import Allocation, Ledger, Report, Undo
 
@@ -75,7 +74,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
         self._sum_capacity()
 
     def remove_part(self, target: str) -> None:
-        """What hangs from it goes too."""
+        """The devices and tile groups below it are removed too."""
         layout = self.layout
         devices = [
             name
@@ -214,7 +213,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
         return not (access.is_reserved(row, arrival) or groups.refusal(arrival, row))
 
     def rows_for(self, arrival: Racks) -> Iterable[HallRow]:
-        """The rows of its rooms, as declared, but those that pass its owner's budget last."""
+        """The rows of its rooms, as declared, with those beyond its owner's budget last."""
         allowed, budgets = set(arrival.rooms or self.layout.rooms), self.layout.budgets
         rows = (row for row in self.layout.rows.values() if row.room in allowed)
         if arrival.owner not in budgets.limits:

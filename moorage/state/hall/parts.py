@@ -190,3 +190,10 @@ class HallRow:
                 yield PowerLimit(
                     device, failed, halves.get(failed, halves[None]), device.slack(failed)
                 )
+
+
+class Opening(NamedTuple):
+    """A row, and the tiles of each group that are free and not drained."""
+
+    row: HallRow
+    free: list[int]

@@ -2,20 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from moorage.events.hall import Racks
 from moorage.events.reasons import Reason, Rejected, reason
 from moorage.state.fixed import from_fixed, to_fixed
-from moorage.state.hall.parts import HallRow, PowerLimit, RackPower, from_doubled
+from moorage.state.hall.parts import HallRow, Opening, PowerLimit, RackPower, from_doubled
 from moorage.state.hall.split import find_split
-
-
-class Opening(NamedTuple):
-    """A row, and the tiles of each group that are free and not drained."""
-
-    row: HallRow
-    free: list[int]
 
 
 def lack_of_space(part: str, row: HallRow, count: int, free: int) -> Reason:

@@ -12,8 +12,7 @@ from moorage.state.fixed import from_fixed, to_fixed
 from moorage.state.hall.access import ANYONE, is_reserved, with_enough_feeds
 from moorage.state.hall.headroom import largest_requests, reachable_power
 from moorage.state.hall.layout import Layout
-from moorage.state.hall.parts import Device, HallRow, from_doubled
-from moorage.state.hall.rejections import Opening
+from moorage.state.hall.parts import Device, HallRow, Opening, from_doubled
 
 _MAX_SHOWN = 3000  # of each sort of part
 _MAX_FAILURES_SHOWN = 16  # for each device
@@ -95,11 +94,11 @@ def _first_rows(layout: Layout) -> Iterator[HallRow]:
 
 
 def _device(device: Device, tops: Sequence[str]) -> dict[str, Any]:
-    felt = {failed: load for failed, load in device.takeover.items() if load}
+    takeovers = {failed: load for failed, load in device.takeover.items() if load}
     base = device.throttled_load
-    if base < device.load:  # then it feels every failure
-        felt |= {top: 0 for top in tops if top != device.top and top not in felt}
-    failures = nlargest(_MAX_FAILURES_SHOWN, felt, key=felt.__getitem__)
+    if base < device.load:  # racks are throttled, so every failure changes its load
+        takeovers |= {top: 0 for top in tops if top != device.top and top not in takeovers}
+    failures = nlargest(_MAX_FAILURES_SHOWN, takeovers, key=takeovers.__getitem__)
     return {
         "id": device.id,
         "parent": device.parent.id if device.parent else None,
@@ -107,9 +106,9 @@ def _device(device: Device, tops: Sequence[str]) -> dict[str, Any]:
         "failover_capacity": from_doubled(device.failover_capacity),
         "load": from_doubled(device.load),
         "throttled_load": from_doubled(base),
-        "worst_load": from_doubled(base + max(felt.values(), default=0)),
+        "worst_load": from_doubled(base + max(takeovers.values(), default=0)),
         "worst_failure": failures[0] if failures else None,
-        "load_if_failed": {top: from_doubled(base + felt[top]) for top in failures},
+        "load_if_failed": {top: from_doubled(base + takeovers[top]) for top in failures},
     }
 
 

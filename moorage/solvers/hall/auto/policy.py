@@ -39,14 +39,14 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
         super().__init__(ledger, settings)
         self._futures = settings.futures
         self._whole_hall: Grid | None = None
-        self._is_vast = False
+        self._is_too_large = False
 
     def sketch(self, arrival: Racks) -> Sketch:
         return demand.sketch(arrival)
 
     def changed(self, change: PoolChange) -> None:
         if isinstance(change, LayoutChange):
-            self._whole_hall, self._is_vast = None, False
+            self._whole_hall, self._is_too_large = None, False
 
     def choose(self, arrival: Racks, now_s: float) -> RowSplit | None:
         (placement,) = self._search([arrival])
@@ -76,26 +76,28 @@ class Auto(HistoryPolicy[HallLedger, Racks, RowSplit]):
         if None in placements and can_model(ledger):
             # Each would fit alone, so another arrangement may fit more of them.
             program = RackProgram(ledger, requests, placements, list(ledger.layout.rows.values()))
-            wishes, _ = program.place_most(program.power_worths(), _SQUEEZE_WORK)
-            placements = first_fit_all(ledger, requests, wishes)
+            proposals, _ = program.place_most(program.power_worths(), _SQUEEZE_WORK)
+            placements = first_fit_all(ledger, requests, proposals)
         by_id = {request.id: found for request, found in zip(requests, placements, strict=True)}
         return [by_id.get(arrival.id) for arrival in arrivals]
 
     def _search(self, requests: Sequence[Racks]) -> list[RowSplit | None]:
-        wishes: list[RowSplit | None] = []
+        proposals: list[RowSplit | None] = []
         if self.ledger.layout.rows and (grid := self._grid(requests[0])):
             search = Search(self.ledger, grid, demand.population(self.ledger, self.seen, requests))
             futures = self._futures if grid is self._whole_hall else 0
-            wishes = search.best_plan(requests, futures, self.random_for(requests))
-        return first_fit_all(self.ledger, requests, wishes)
+            proposals = search.best_plan(requests, futures, self.random_for(requests))
+        return first_fit_all(self.ledger, requests, proposals)
 
     def _grid(self, request: Racks) -> Grid | None:
         layout = self.ledger.layout
-        if self._whole_hall is None and not self._is_vast:
+        if self._whole_hall is None and not self._is_too_large:
             rows = list(layout.rows.values())
-            self._is_vast = len(rows) > _MAX_ROWS or len(rows) * max(map(cells, rows)) > _MAX_CELLS
-            self._whole_hall = None if self._is_vast else Grid(layout, rows)
-        if not self._is_vast:
+            self._is_too_large = (
+                len(rows) > _MAX_ROWS or len(rows) * max(map(cells, rows)) > _MAX_CELLS
+            )
+            self._whole_hall = None if self._is_too_large else Grid(layout, rows)
+        if not self._is_too_large:
             return self._whole_hall
         window = self._window(request)
         return Grid(layout, window) if window else None
