@@ -14,13 +14,13 @@ from moorage.events.union import models_in
 
 _UNKNOWN_FIELD = ("unexpected_keyword_argument", "extra_forbidden")
 _SHOWN_CHARS = 60
-_MOST_FAULTS = 1000
+_MAX_FAULTS = 1000
 
 
 def explain(error: ValidationError, record: bytes, expected: object) -> InvalidEvent:
     """`expected` is the model, or union of models, that the record was read as."""
-    if error.error_count() > _MOST_FAULTS:  # collections stop early, so only unknown fields add up
-        return InvalidEvent(Invalid.UNKNOWN_FIELD, f"it has over {_MOST_FAULTS} unknown fields")
+    if error.error_count() > _MAX_FAULTS:  # collections stop early, so only unknown fields add up
+        return InvalidEvent(Invalid.UNKNOWN_FIELD, f"it has over {_MAX_FAULTS} unknown fields")
     faults = error.errors(include_url=False)
     # A misspelt field is also a missing one, and the misspelling is the cause.
     fault = next((fault for fault in faults if fault["type"] in _UNKNOWN_FIELD), faults[0])

@@ -14,7 +14,7 @@ from moorage.state.ledger import AnyLedger
 
 _DAY_S = 86_400.0
 # A gap is usual up to this many times the longest so far, within these bounds.
-_GAP_FACTOR, _LEAST_TOLERANCE_S, _MOST_TOLERANCE_S = 20, _DAY_S, 300 * _DAY_S
+_GAP_FACTOR, _MIN_TOLERANCE_S, _MAX_TOLERANCE_S = 20, _DAY_S, 300 * _DAY_S
 _SETTLING_ADVANCES = 20  # until the longest gap means something, or a leap stands
 
 
@@ -85,18 +85,18 @@ class Clock:
     def _tolerance_s(self, leap: Leap | None = None) -> float:
         """The longest gap that is believed at once; or that would be, after this leap."""
         if self._advances < _SETTLING_ADVANCES:
-            return _MOST_TOLERANCE_S
+            return _MAX_TOLERANCE_S
         return self._usual_s(leap)
 
     def _usual_s(self, leap: Leap | None = None) -> float:
         usual_s = _GAP_FACTOR * max(self._longest_gap_s, _gap_s(leap))
-        return min(max(usual_s, _LEAST_TOLERANCE_S), _MOST_TOLERANCE_S)
+        return min(max(usual_s, _MIN_TOLERANCE_S), _MAX_TOLERANCE_S)
 
     def _lateness_s(self) -> float:
         """How far behind the clock a time must be to call the latest leap into question."""
         if self._latest is None:
             return limits.MAX_TIME_S
-        return min((self._latest.to_s - self._latest.from_s) / 2, _MOST_TOLERANCE_S)
+        return min((self._latest.to_s - self._latest.from_s) / 2, _MAX_TOLERANCE_S)
 
     def _is_far(self, time_s: float) -> bool:
         return not -self._lateness_s() <= time_s - self._ledger.now_s <= self._tolerance_s()
@@ -156,4 +156,4 @@ class Clock:
 def _gap_s(leap: Leap | None) -> float:
     """What a leap says of the gaps to expect. One of years says nothing."""
     gap_s = leap.to_s - leap.from_s if leap else 0.0
-    return gap_s if gap_s < _MOST_TOLERANCE_S else 0.0
+    return gap_s if gap_s < _MAX_TOLERANCE_S else 0.0

@@ -101,8 +101,8 @@ def test_report_and_description():
 
 
 def test_the_description_is_bounded(monkeypatch):
-    monkeypatch.setattr(ledger, "MAX_DESCRIBED_SERVERS", 4)
-    monkeypatch.setattr(ledger, "MAX_DESCRIBED_COPIES", 10)
+    monkeypatch.setattr(ledger, "MAX_SERVERS_SHOWN", 4)
+    monkeypatch.setattr(ledger, "MAX_COPIES_SHOWN", 10)
     state = decide_all([pool(100), *singly([1] * 15)], "first-fit")[0].describe("p")
     assert (len(state["servers"]), len(state["apps"])) == (4, 5)
     assert state["left_out"] == {"servers": 2, "apps": 10}

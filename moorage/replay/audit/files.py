@@ -8,7 +8,7 @@ from moorage.replay.audit.decisions import read_decision
 from moorage.replay.audit.logs import Fault, audit
 from moorage.replay.files import Block, CutOffError, FileError, OnProgress, name_of, read_blocks
 
-_MOST_LISTED = 20  # warnings, and unreadable lines
+_MAX_LISTED = 20  # warnings, and unreadable lines
 
 
 class FileFault(NamedTuple):
@@ -35,7 +35,7 @@ class FileAudit:
                 self.faults.append(FileFault(name_of(self._log), self._event_line, pool, message))
 
     def _warn(self, warning: Fault) -> None:
-        if len(self.warnings) < _MOST_LISTED:
+        if len(self.warnings) < _MAX_LISTED:
             self.warnings.append(FileFault(name_of(self._log), self._event_line, *warning[1:]))
 
     def _events(self, blocks: Iterable[Block]) -> Iterator[bytes]:
@@ -51,7 +51,7 @@ class FileAudit:
                 decision = read_decision(record)
             except ValueError as error:
                 unreadable += 1
-                if unreadable <= _MOST_LISTED:
+                if unreadable <= _MAX_LISTED:
                     self.faults.append(FileFault(name, line, None, f"not a decision: {error}"))
             else:
                 self.decisions += 1
@@ -60,7 +60,7 @@ class FileAudit:
             raise FileError(
                 name, "no line is a decision; give the events first, then the decisions"
             )
-        if (more := unreadable - _MOST_LISTED) > 0:
+        if (more := unreadable - _MAX_LISTED) > 0:
             self.faults.append(FileFault(name, None, None, f"{more:,} more lines are no decisions"))
 
     def _numbered(self, blocks: Iterable[Block]) -> Iterator[tuple[int, bytes]]:

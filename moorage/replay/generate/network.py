@@ -6,14 +6,14 @@ from math import isqrt
 from random import Random
 from typing import Any
 
-_MOST_LIVE_FLOWS = 5_000  # beyond this, the oldest are released
+_MAX_LIVE_FLOWS = 5_000  # beyond this, the oldest are released
 
 
 def events(pool: str, arrivals: int, rng: Random) -> Iterator[dict[str, Any]]:
     sites = [f"n{number}" for number in range(min(max(4, isqrt(arrivals)), 60))]
     yield {"type": "pool", "pool": pool, "kind": "network", "links": _links(sites, rng)}
     weights = list(accumulate(rng.lognormvariate(0, 0.5) for _ in sites))
-    typical = 50 * len(sites) / min(max(arrivals, 50), _MOST_LIVE_FLOWS)
+    typical = 50 * len(sites) / min(max(arrivals, 50), _MAX_LIVE_FLOWS)
     for number in range(arrivals):
         source = sink = ""
         while source == sink:
@@ -22,8 +22,8 @@ def events(pool: str, arrivals: int, rng: Random) -> Iterator[dict[str, Any]]:
         size = {"values": [usual, round(4 * usual, 3)], "weights": [0.9, 0.1]}
         ends = {"from": source, "to": sink}
         yield {"type": "flow", "pool": pool, "id": f"f{number}", **ends, "size": size}
-        if number >= _MOST_LIVE_FLOWS:
-            yield {"type": "release", "pool": pool, "id": f"f{number - _MOST_LIVE_FLOWS}"}
+        if number >= _MAX_LIVE_FLOWS:
+            yield {"type": "release", "pool": pool, "id": f"f{number - _MAX_LIVE_FLOWS}"}
 
 
 def _links(sites: list[str], rng: Random) -> list[dict[str, Any]]:

@@ -21,7 +21,7 @@ from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _NARROW = HOST // 4
 _ROUNDING = HOST // 10**6  # of a forecast that was written with few decimals
-_MOST_MOMENTS = 1024
+_MAX_MOMENTS = 1024
 _BURST_VMS = 512
 _BURST_CELLS = 32_768  # moments times copies
 
@@ -65,8 +65,8 @@ class Covering(PartitionedPolicy):
         skipped = _BURST_VMS + (vm.id in self.ledger.live)
         earlier = next(islice(self.ledger.newest(skipped + 1), skipped, None), None)
         if earlier is None or earlier.since_s < now_s:
-            return _MOST_MOMENTS
-        return min(_MOST_MOMENTS, _BURST_CELLS // self._covers.copies + 1)
+            return _MAX_MOMENTS
+        return min(_MAX_MOMENTS, _BURST_CELLS // self._covers.copies + 1)
 
     def work(self, arrival: Vm) -> float:
         return super().work(arrival) + 300

@@ -35,7 +35,7 @@ from moorage.state.names import check_known_names, check_new_names
 
 JobAllocation = Allocation[Job, JobChoice]
 
-_DESCRIBED_MACHINES = 2_000
+_MAX_MACHINES_SHOWN = 2_000
 
 
 def _drained(name: str) -> Reason:
@@ -308,7 +308,7 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
         )
 
     def describe(self) -> dict[str, Any]:
-        shown = nlargest(_DESCRIBED_MACHINES, self.machines.values(), key=lambda m: m.load)
+        shown = nlargest(_MAX_MACHINES_SHOWN, self.machines.values(), key=lambda m: m.load)
         return {
             "machines": [
                 {

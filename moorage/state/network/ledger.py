@@ -20,7 +20,7 @@ from moorage.state.network.graph import Graph, LinkState, route_of
 
 FlowAllocation = Allocation[Flow, Route]
 
-_DESCRIBED_LINKS = 2_000
+_MAX_LINKS_SHOWN = 2_000
 _NO_LINK = LinkState("", 0, "", "", 1.0)
 # Each flow may cost a search of the links, even by the cheapest rule.
 MAX_BATCH_FLOWS_TIMES_LINKS = 20_000_000
@@ -226,7 +226,7 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension, NetworkUpdate]):
         )
 
     def describe(self) -> dict[str, Any]:
-        shown = nlargest(_DESCRIBED_LINKS, self.graph.links, key=lambda link: link.use)
+        shown = nlargest(_MAX_LINKS_SHOWN, self.graph.links, key=lambda link: link.use)
         return {
             "links": [
                 {

@@ -18,9 +18,9 @@ from moorage.state.names import SpareNames, natural_order
 from moorage.state.servers.antichain import Antichain, ServerSet
 from moorage.state.servers.bound import SizeHistogram
 
-MAX_DESCRIBED_SERVERS = 1_000
-MAX_DESCRIBED_COPIES = 5_000
-_MOST_STALE_SETS = 50_000
+MAX_SERVERS_SHOWN = 1_000
+MAX_COPIES_SHOWN = 5_000
+_MAX_STALE_SETS = 50_000
 
 
 def as_replicas(servers: Iterable[str]) -> Replicas:
@@ -165,7 +165,7 @@ class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
         self.total_load += step * len(servers)
         self.histogram.count(size, sign)
         self._stale[members] = servers
-        if len(self._stale) > _MOST_STALE_SETS:
+        if len(self._stale) > _MAX_STALE_SETS:
             self._refresh()
 
     def set_drained(self, target: str, drained: bool) -> None:
@@ -206,7 +206,7 @@ class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
 
     def describe(self) -> dict[str, Any]:
         names = self.load.keys() | self.drained
-        shown = nsmallest(MAX_DESCRIBED_SERVERS, names, key=natural_order)
+        shown = nsmallest(MAX_SERVERS_SHOWN, names, key=natural_order)
         apps = self._describe_apps(shown)
         return {
             "capacity": from_fixed(self.capacity),
@@ -230,7 +230,7 @@ class ServersLedger(Ledger[App, Replicas, Any, ServersUpdate]):
         for app, placement, *_ in self.allocations():
             if within(placement["servers"]):
                 copies += len(placement["servers"])
-                if copies > MAX_DESCRIBED_COPIES:
+                if copies > MAX_COPIES_SHOWN:
                     break
                 apps.append({"id": app.id, "size": app.size, **copy_placement(placement)})
         return apps
