@@ -36,10 +36,8 @@ def mixed_fleet(events: list[Event], share: float, rng: Random) -> list[Event]:
 
 def play(events: list[Event], hosts: list[Event], policy: str) -> tuple[float, float, float]:
     """The shares turned away, of the VMs and of the first resource; and its time switched on."""
-    engine, sizes = (
-        Engine(force_policy=policy),
-        [next(iter(h["resources"].values())) for h in hosts],
-    )
+    engine = Engine(force_policy=policy)
+    sizes = [next(iter(host["resources"].values())) for host in hosts]
     asked, lost, held, where = Counter[str](), Counter[str](), Counter[int](), {}
     busy = busy_s = used = used_s = last_s = 0.0
     for event in events:

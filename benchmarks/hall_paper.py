@@ -19,12 +19,8 @@ def fill(policy: str, batch: int, seed: int) -> tuple[float, float, float]:
     """The power stranded at the first rejection, the share of requests placed, and CPU seconds."""
     engine, events = Engine(), hall(Random(seed), batch=batch, policy=policy)
     engine.submit(next(events))
-    start_s, offered, placed, capacity = (
-        time.process_time(),
-        0.0,
-        list[bool](),
-        engine.status("p").bound,
-    )
+    offered, placed, capacity = 0.0, list[bool](), engine.status("p").bound
+    start_s = time.process_time()
     while offered < OFFERED_SHARE * capacity:
         decision = engine.submit(event := next(events))
         offered += sum(item["count"] * item["power"] for item in event.get("items", [event]))

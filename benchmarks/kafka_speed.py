@@ -40,8 +40,8 @@ def fresh_topics(cluster):
 
 def preload(topics, records):
     gateway, records = KafkaGateway(topics), iter(records)
-    while parcel := list(islice(records, 10_000)):
-        gateway.append(parcel)
+    while chunk := list(islice(records, 10_000)):
+        gateway.append(chunk)
 
 
 @contextmanager
@@ -93,9 +93,8 @@ def latencies_ms(contender, cluster, records):
             sent_s.append(time.monotonic())
             producer.send(topics.events, record, key=b"hosts", partition=0)
         wait_for(lambda: len(seen_s) == len(records), "the last answer")
-    return [1000 * (seen - sent) for sent, seen in zip(sent_s, seen_s, strict=True)][
-        WARM_UP_EVENTS:
-    ]
+    times_ms = [1000 * (seen - sent) for sent, seen in zip(sent_s, seen_s, strict=True)]
+    return times_ms[WARM_UP_EVENTS:]
 
 
 def main():
@@ -115,9 +114,8 @@ def main():
         contenders["quix"] = [options.quix, "-m", "benchmarks.kafka_quix"]
     with tempfile.TemporaryDirectory() as directory, Cluster(directory) as cluster:
         paced = records[: WARM_UP_EVENTS + options.seconds * RATE_PER_S]
-        latencies_ms(
-            contenders["copy"], cluster, paced[: 2 * WARM_UP_EVENTS]
-        )  # warms the broker up
+        # This first run only warms the broker up.
+        latencies_ms(contenders["copy"], cluster, paced[: 2 * WARM_UP_EVENTS])
         print(f"{'':8} {'events/s':>9} {'× copy':>7} {'p50 ms':>7} {'p99 ms':>7} {'× copy':>7}")
         yardstick = None
         for name, contender in contenders.items():

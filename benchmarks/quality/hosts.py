@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benchmarks.quality.family import Event, Family, Suite
 from moorage import Engine
@@ -81,12 +81,15 @@ def noisy(sigma: float, factor: float = 1.0) -> Predict:
     return lambda life, rng: factor * life * rng.lognormvariate(0, sigma)
 
 
-def _tenants(predict: Predict = noisy(0), **options: object) -> Callable[[Random], Iterator[Event]]:  # noqa: B008
-    return lambda rng: as_log(list(tenants(rng, **options)), rng, predict)  # type: ignore[arg-type]
+_EXACT = noisy(0)
 
 
-def _bursts(*options: object) -> Callable[[Random], Iterator[Event]]:
-    return lambda rng: as_log(list(bursts(rng, *options)), rng)  # type: ignore[arg-type]
+def _tenants(predict: Predict = _EXACT, **options: Any) -> Callable[[Random], Iterator[Event]]:
+    return lambda rng: as_log(list(tenants(rng, **options)), rng, predict)
+
+
+def _bursts(*options: Any) -> Callable[[Random], Iterator[Event]]:
+    return lambda rng: as_log(list(bursts(rng, *options)), rng)
 
 
 ELASTIC = Suite(
