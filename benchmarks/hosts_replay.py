@@ -11,7 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-MOORAGE = [sys.executable, "-c", "from moorage.cli.main import main; main()"]
+from harness.daemon import MOORAGE
+
 JSON_LOOP = """
 import gzip, json, sys
 log, out = sys.argv[1:]

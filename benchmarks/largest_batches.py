@@ -16,7 +16,8 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from benchmarks.hosts_replay import JSON_LOOP, MOORAGE, cpu_s
+from benchmarks.hosts_replay import JSON_LOOP, cpu_s
+from harness.daemon import MOORAGE
 from moorage import Engine
 from moorage.events.encoding import encode
 from moorage.events.limits import MAX_BATCH_ITEMS, MAX_DEVICES, MAX_PARTS, MAX_REPLICAS
