@@ -51,10 +51,7 @@ class Registry:
             if pool is None:
                 raise self.unknown(event.pool)
             policy = self._resolve(pool.kind, event)
-            repeat = (policy, _settings(event, policy)) == (
-                pool.runner.name,
-                pool.runner.settings,
-            )
+            repeat = policy == pool.runner.name and _settings(event, policy) == pool.runner.settings
         elif pool is None:
             self.check_home(event.pool)
             kind = KINDS[event.kind]
@@ -97,8 +94,8 @@ class Registry:
     def _resolve(self, kind: Kind, event: Declaration | Configure) -> str:
         if event.policy is not None or event.settings:
             read_settings(kind, event.policy or AUTO, event.settings or {})
-        wishes = (self._force_policy, event.policy, AUTO if event.settings else None)
-        candidates = (*wishes, self._default_policy)
+        implied = AUTO if event.settings else None
+        candidates = (self._force_policy, event.policy, implied, self._default_policy)
         return next((name for name in candidates if name and name in kind.solvers.policies), AUTO)
 
 

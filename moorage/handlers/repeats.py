@@ -54,10 +54,8 @@ def check_key(pool: Pool, event: Event) -> Decision | None:
     if use is None:
         return None
     if (use.type, use.subject) != (event.type, subject_of(event)):
-        decision, first = (
-            answer(event, "duplicate"),
-            use.type + (f" {use.subject!r}" if use.subject else ""),
-        )
+        decision = answer(event, "duplicate")
+        first = use.type + (f" {use.subject!r}" if use.subject else "")
         message = f"key: {event.key!r} was used by another event, {first}, so this one did nothing"
         decision.warning = reason(Warned.KEY_REUSED, message)
         return decision

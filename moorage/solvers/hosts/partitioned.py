@@ -75,10 +75,8 @@ class PartitionedPolicy(Policy[HostsLedger, Vm, OnHost]):
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
         if self.ledger.shape(arrival).size > 1:
             return None
-        accept, host = (
-            self._feasibility.test_for(self.ledger, arrival),
-            self.busy_host(arrival, now_s),
-        )
+        accept = self._feasibility.test_for(self.ledger, arrival)
+        host = self.busy_host(arrival, now_s)
         if host is None or not accept(host):
             host = self._idle.take(arrival, accept)
         return None if host is None else self.ledger.placement_on(host, arrival)

@@ -53,10 +53,8 @@ class LearnAndPack(PairPolicy):
         return (int(unused[0]), int(unused[1])) if len(unused) - kept >= 2 else None
 
     def placed(self, allocation: Allocation[Demand, DevicePair]) -> None:
-        size, (a, b) = (
-            to_fixed(allocation.arrival.power),
-            sorted(self.ledger.pair(allocation.placement)),
-        )
+        size = to_fixed(allocation.arrival.power)
+        a, b = sorted(self.ledger.pair(allocation.placement))
         if self._slots_on[a] and self._slots_on[b]:
             for slot in self._slots.irange((size, 0, 0)):
                 if slot[1:] == (a, b):

@@ -185,10 +185,8 @@ class NetworkLedger(Ledger[Flow, Route, NetworkExtension, NetworkUpdate]):
         return 30 + 0.8 * len(self.graph.links)
 
     def _shift(self, allocation: FlowAllocation, sign: int) -> None:
-        amount, path = (
-            sign * to_fixed(size_of(allocation).mean),
-            self.graph.along(allocation.placement),
-        )
+        amount = sign * to_fixed(size_of(allocation).mean)
+        path = self.graph.along(allocation.placement)
         for link in path:
             link.flows += sign
             link.traffic += amount

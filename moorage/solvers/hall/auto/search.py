@@ -131,10 +131,8 @@ class Search:
             if (key := (count, *(rooms or ()))) not in self._sampled_moves:
                 self._sampled_moves[key] = self._moves(self._free, count, rooms, lightest)
                 self._work += 5 * _STEP_WORK
-            moves, rack = (
-                self._sampled_moves[key],
-                prices.rack(power, cooling, demand.failover_power(drawn)),
-            )
+            moves = self._sampled_moves[key]
+            rack = prices.rack(power, cooling, demand.failover_power(drawn))
             self._work += _STEP_WORK + moves.draws.size * len(running)
             costs = prices.costs(states, moves, rack)
             fitted = np.flatnonzero(np.isfinite(costs).any(axis=0))

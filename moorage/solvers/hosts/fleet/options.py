@@ -41,9 +41,8 @@ class Options:
             free = table.free.devices[need.kind].take(self.columns, axis=2)
             roomy = np.logical_and.reduce(free >= each)
             if need.number == 1 and not self._taken:
-                roomy[1:] &= np.logical_or.reduce(
-                    free[:, 1:] != free[:, :-1]
-                )  # of equals, one will do
+                # Of devices with the same free room, one will do.
+                roomy[1:] &= np.logical_or.reduce(free[:, 1:] != free[:, :-1])
                 self._of_host, ranks = roomy.T.nonzero()
                 self.columns = columns.take(self._of_host)
                 self._taken[need.kind] = ranks == np.arange(len(roomy))[:, None]

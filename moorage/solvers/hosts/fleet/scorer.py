@@ -42,12 +42,8 @@ class _Valuation:
     """A `Scarcity` as arrays, for the hosts as they are laid out now."""
 
     def __init__(self, ledger: HostsLedger, table: FleetTable, scarcity: Scarcity) -> None:
-        self.table, self.layout, self._ledger, self._scarcity = (
-            table,
-            table.layout,
-            ledger,
-            scarcity,
-        )
+        self.table, self.layout = table, table.layout
+        self._ledger, self._scarcity = ledger, scarcity
         self._prices = [scarcity.prices.get(name, 0.0) for name in ledger.schema.largest]
         self.matters = any(weight for _, weight, _ in (*scarcity.shapes, *scarcity.selectors))
         self.claims: frozenset[tuple[str, str]] | None = None
@@ -163,11 +159,8 @@ class FleetScorer:
 
     def _by_room(self, vm: Vm, hosts: Mask, preferred: Host | None) -> OnHost | None:
         """Where the least room is lost, or else the preferred host if it loses little more."""
-        table, valuation, shape = (
-            self._ledger.table(),
-            self._current_valuation(),
-            self._ledger.shape(vm),
-        )
+        table, valuation = self._ledger.table(), self._current_valuation()
+        shape = self._ledger.shape(vm)
         if valuation.claims is not self._claimed():
             valuation.claim(self._claimed())
         columns = self._shortlist(table, hosts, valuation.salt)

@@ -28,11 +28,8 @@ def ranked_pairs(grid: Grid, values: ValueFunction, size: int, shed: int) -> Ite
     devices = np.concatenate([in_use, idle[:2]])  # idle devices are all alike
     if len(devices) < 2:
         return
-    share, load, peak = (
-        size / unit,
-        grid.rough_load[devices] / unit,
-        grid.rough_peak[devices] / unit,
-    )
+    share = size / unit
+    load, peak = grid.rough_load[devices] / unit, grid.rough_peak[devices] / unit
     # What a device sheds in a failure makes up for as much of its peak.
     throttled, relief = (size - shed) / unit, grid.rough_shed[devices] / unit
     net_peak = np.maximum(peak - relief, 0)
