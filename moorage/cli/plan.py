@@ -8,7 +8,7 @@ import click
 from moorage.cli import options
 from moorage.cli.console import note, progress
 from moorage.cli.output import is_stdout, is_terminal, open_output
-from moorage.cli.summary import conclude
+from moorage.cli.summary import print_summary
 from moorage.replay.files import FileError, name_of, read_blocks
 from moorage.replay.plan.follow import following
 from moorage.replay.plan.solve import PoolPlan, check_algorithm_exists, solve
@@ -61,11 +61,11 @@ def plan(
     for pool in summary.pools:
         if follower := followers.get(pool.pool):
             pool.figures = dict(follower.pool_plan.figures)
-            if follower.departures:
-                strayed = counted(follower.departures, "arrival")
+            if follower.deviations:
+                strayed = counted(follower.deviations, "arrival")
                 note(f"Warning: in {pool.pool!r}, {strayed} did not fit as planned")
     try:
-        conclude(summary, as_json=as_json, err=is_stdout(out), strict=strict)
+        print_summary(summary, as_json=as_json, err=is_stdout(out), strict=strict)
     finally:
         source.raise_if_cut_off()
 

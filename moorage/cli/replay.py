@@ -7,7 +7,7 @@ import click
 from moorage.cli import options
 from moorage.cli.console import note, progress
 from moorage.cli.output import is_stdout, is_terminal, open_output
-from moorage.cli.summary import conclude
+from moorage.cli.summary import print_summary
 from moorage.handlers.engine import Engine
 from moorage.replay.files import Log
 from moorage.replay.run import WholeBlocks, decide_blocks, rare_collections
@@ -55,6 +55,6 @@ def replay(
     if policy and summary.pools and all(pool.policy != policy for pool in summary.pools):
         note(f"Warning: no pool in the log is of a kind that has the policy {policy!r}")
     try:
-        conclude(summary, as_json=as_json, err=is_stdout(out), strict=strict)
+        print_summary(summary, as_json=as_json, err=is_stdout(out), strict=strict)
     finally:
         blocks.raise_if_cut_off()

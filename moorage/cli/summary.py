@@ -12,7 +12,7 @@ from moorage.replay.wording import counted, figure, in_plain_units, ratio_text
 _REASONS_SHOWN = 8
 
 
-def conclude(summary: Summary, *, as_json: bool, err: bool, strict: bool) -> None:
+def print_summary(summary: Summary, *, as_json: bool, err: bool, strict: bool) -> None:
     if as_json:
         echo_json(summary.to_dict(), err=err)
     else:

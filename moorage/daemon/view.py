@@ -12,7 +12,7 @@ from moorage.events.decision import Decision
 from moorage.handlers.engine import Engine
 from moorage.handlers.pool import PoolStatus
 from moorage.handlers.queries import OwnerUse, owners
-from moorage.state.errors import UNCOVERABLE, LedgerDamaged
+from moorage.state.errors import FATAL_ERRORS, LedgerDamaged
 
 _FIGURES_INTERVAL_S = 0.5
 _LIMITS_WITH_SERIES = 50  # in each pool
@@ -58,7 +58,7 @@ class View:
             if self._engine is None:
                 raise Unavailable("the shard is recovering")
             yield self._engine
-        except UNCOVERABLE:  # from a dry run
+        except FATAL_ERRORS:  # from a dry run
             self.hide()
             raise
         finally:

@@ -46,7 +46,7 @@ class Batch(Event):
 
     @model_validator(mode="before")
     @classmethod
-    def _lend_to_items(cls, batch: Any) -> Any:
+    def _copy_shared_fields_to_items(cls, batch: Any) -> Any:
         if not isinstance(batch, dict) or not isinstance(batch.get("items"), list):
             return batch
         shared = {name: batch[name] for name in ("pool", "time", "stamped") if name in batch}

@@ -29,7 +29,7 @@ def refused(event: Event, why: Reason) -> Decision:
     return decision
 
 
-def listed(parts: Iterable[str]) -> list[str] | None:
+def listed_parts(parts: Iterable[str]) -> list[str] | None:
     return sorted(parts)[: limits.MAX_LISTED_PARTS] or None
 
 

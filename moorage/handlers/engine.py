@@ -17,7 +17,7 @@ from moorage.handlers.registry import AUTO, Registry, RegistryEvent
 from moorage.handlers.repeats import check_key
 from moorage.handlers.routes import ROUTES, Route
 from moorage.state.changes import Advance, Change, RememberKey, RememberRepeat, SeeTime
-from moorage.state.errors import UNCOVERABLE, RecoveryError
+from moorage.state.errors import FATAL_ERRORS, RecoveryError
 from moorage.state.ledger import copy_placement
 from moorage.state.snapshot import Image, decode_snapshot, encode_snapshot
 
@@ -134,7 +134,7 @@ class Engine:
             return decision, event, pool, changes
         except InvalidEvent as error:
             return invalid(record, error.reason), None, None, ()
-        except UNCOVERABLE:
+        except FATAL_ERRORS:
             raise
         except Exception as error:
             # Deciding changes nothing, so the stream can go on where a crash would wedge it.

@@ -31,10 +31,10 @@ def evacuate(pool: Pool, target: str, now_s: float, *, part_stays: bool) -> list
         transaction.commit(map(Lift, held))
         ledger.foresee(requests)
         answers = placer.place_most(requests)
-        answers |= _all_that_can_go(placer, requests, answers)
+        answers |= _search_for_more(placer, requests, answers)
     if part_stays and any(answer.placement is None for answer in answers.values()):
         with placer.attempt(requests, set_aside=[target]):
-            answers = _around_leftovers(placer, requests, answers)
+            answers = _move_in_turn(placer, requests, answers)
     for arrival_id, before in held.items():
         answer = reallocated(blameless(answers[arrival_id], [target]), before)
         if answer.placement is None and not part_stays:
@@ -42,7 +42,7 @@ def evacuate(pool: Pool, target: str, now_s: float, *, part_stays: bool) -> list
     return [answers[arrival_id] for arrival_id in held]
 
 
-def _all_that_can_go(
+def _search_for_more(
     placer: JointPlacer, requests: Sequence[Arrival], answers: dict[str, Decision]
 ) -> dict[str, Decision]:
     """Places for every one that would fit by itself, if the first attempt missed some."""
@@ -56,22 +56,22 @@ def _all_that_can_go(
     return {} if any(answer.placement is None for answer in better.values()) else better
 
 
-def _around_leftovers(
-    placer: JointPlacer, requests: Sequence[Arrival], wishes: dict[str, Decision]
+def _move_in_turn(
+    placer: JointPlacer, requests: Sequence[Arrival], planned: dict[str, Decision]
 ) -> dict[str, Decision]:
     """What stays keeps its load on other parts too, which the joint plan took for free.
 
     So each goes in turn where that plan had it, or else anywhere, until none can leave.
     """
-    ledger, together = placer.pool.ledger, _able_to_leave_together(placer.pool, requests, wishes)
+    ledger, together = placer.pool.ledger, _able_to_leave_together(placer.pool, requests, planned)
     for request in together:
         placer.apply(Lift(request.id))
-    answers = {request.id: placer.take(request, wishes[request.id]) for request in together}
+    answers = {request.id: placer.take(request, planned[request.id]) for request in together}
     waiting = [request for request in requests if request.id not in answers]
-    waiting.sort(key=lambda request: wishes[request.id].placement is None)
+    waiting.sort(key=lambda request: planned[request.id].placement is None)
     while True:
         for request in waiting:
-            before, answer = ledger.live[request.id], wishes[request.id]
+            before, answer = ledger.live[request.id], planned[request.id]
             placer.apply(Lift(request.id))
             if answer.placement is None or ledger.check(request, answer.placement):
                 answer = placer.choose(request)
@@ -85,11 +85,11 @@ def _around_leftovers(
 
 
 def _able_to_leave_together(
-    pool: Pool, requests: Sequence[Arrival], wishes: dict[str, Decision]
+    pool: Pool, requests: Sequence[Arrival], planned: dict[str, Decision]
 ) -> list[Arrival]:
-    """Those whose wishes hold beside what stays. One by one, a `same` group could never leave."""
+    """Those whose planned hold beside what stays. One by one, a `same` group could never leave."""
     ledger = pool.ledger
-    leaving = [(each, wish) for each in requests if (wish := wishes[each.id].placement) is not None]
+    leaving = [(each, wish) for each in requests if (wish := planned[each.id].placement) is not None]
     if not any(getattr(request, "group", None) for request, _ in leaving):
         return []
     for _ in range(_MAX_ROUNDS):

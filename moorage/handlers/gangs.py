@@ -8,7 +8,7 @@ from moorage.events.reasons import Rejected, reason
 from moorage.handlers.answers import placed, refused
 from moorage.handlers.joint import JointPlacer
 
-_UNSETTLED = reason(
+_WORK_LIMIT_REACHED = reason(
     Rejected.WORK_LIMIT,
     "each item would fit alone, but the search for a way to place them all reached its work limit",
 )
@@ -37,7 +37,7 @@ def search_for_gang(
                 return {arrival.id: refused(arrival, why)}
     gang = place_gang(ledger, arrivals)
     if gang.placements is None:
-        return {} if gang.is_settled else {left_out.id: refused(left_out, _UNSETTLED)}
+        return {} if gang.is_settled else {left_out.id: refused(left_out, _WORK_LIMIT_REACHED)}
     with placer.attempt(arrivals):
         for arrival, placement in zip(arrivals, gang.placements, strict=True):
             if refusal := ledger.check(arrival, placement):

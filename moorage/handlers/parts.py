@@ -4,7 +4,7 @@ from moorage.events.base import Hint
 from moorage.events.control import Drain, Extend, Remove, Update
 from moorage.events.decision import Decision
 from moorage.events.reasons import Invalid, InvalidEvent, Rejected, reason
-from moorage.handlers.answers import answer, check_size, listed, refused
+from moorage.handlers.answers import answer, check_size, listed_parts, refused
 from moorage.handlers.evacuation import evacuate, evacuation_changes
 from moorage.handlers.pool import Pool
 from moorage.state.changes import (
@@ -104,7 +104,7 @@ def decide_update(pool: Pool, event: Update, now_s: float) -> Decision:
             touched = ledger.updated_parts(event)
             ledger.on_undo(ledger.update(event))
             overloaded = ledger.overloaded()
-            decision.overloaded = listed(
+            decision.overloaded = listed_parts(
                 overloaded if touched is None else {part for part in touched if part in overloaded}
             )
         validate_quotas(event.quotas or {}, ledger.resources())

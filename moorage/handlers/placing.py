@@ -3,7 +3,7 @@
 from moorage.events.base import Arrival, Placement
 from moorage.events.decision import FALLBACK, PIN, Decision
 from moorage.events.reasons import Reason
-from moorage.handlers.answers import listed, placed, refused
+from moorage.handlers.answers import listed_parts, placed, refused
 from moorage.handlers.pool import Pool
 from moorage.state.changes import Place
 
@@ -47,5 +47,7 @@ def take_pin(pool: Pool, arrival: Arrival, pin: Placement) -> Decision:
         with ledger.trial():
             ledger.place(arrival, pin)
             overloaded = ledger.overloaded()
-            decision.overloaded = listed(p for p in ledger.parts(arrival, pin) if p in overloaded)
+            decision.overloaded = listed_parts(
+                p for p in ledger.parts(arrival, pin) if p in overloaded
+            )
     return decision

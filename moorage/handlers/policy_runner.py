@@ -11,7 +11,7 @@ from moorage.events.reasons import Invalid, InvalidEvent, suggestion
 from moorage.kinds import Kind
 from moorage.solvers.policy import AnyPolicy, PolicySettings
 from moorage.state.changes import PoolChange
-from moorage.state.errors import UNCOVERABLE
+from moorage.state.errors import FATAL_ERRORS
 from moorage.state.ledger import AnyAllocation, AnyLedger
 
 Ts = TypeVarTuple("Ts")
@@ -58,7 +58,7 @@ class PolicyRunner:
         try:
             placement: Placement | None = self.policy.choose(arrival, now_s)
         except Exception as error:
-            self._cover(error)
+            self._report(error)
             return None
         return None if placement is None else self.verified(arrival, placement)
 
@@ -68,7 +68,7 @@ class PolicyRunner:
             pairs = zip(arrivals, self.policy.plan(arrivals, now_s), strict=True)
             return [(arrival, placement) for arrival, placement in pairs if placement is not None]
         except Exception as error:
-            self._cover(error)
+            self._report(error)
             return []
 
     def work(self, arrival: Arrival) -> float:
@@ -81,7 +81,7 @@ class PolicyRunner:
         try:
             return work(*task)
         except Exception as error:
-            self._cover(error)
+            self._report(error)
             return inf
 
     def verified(self, arrival: Arrival, placement: Placement) -> Placement | None:
@@ -90,7 +90,7 @@ class PolicyRunner:
             if refusal is not None:
                 raise RefusedProposalError(f"{self.name} proposed {placement}: {refusal.message}")
         except Exception as error:
-            self._cover(error)
+            self._report(error)
             return None
         return placement
 
@@ -98,7 +98,7 @@ class PolicyRunner:
         try:
             return self.policy.dump_state()
         except Exception as error:
-            self._cover(error)
+            self._report(error)
             return None
 
     # These four run for every event, so they do without the extra call to `_notify`.
@@ -142,17 +142,17 @@ class PolicyRunner:
     def load_state(self, state: object) -> None:
         self._notify(self.policy.load_state, state)
 
-    def _notify(self, hook: Callable[[*Ts], None], *news: *Ts) -> None:
+    def _notify(self, hook: Callable[[*Ts], None], *arguments: *Ts) -> None:
         try:
-            hook(*news)
+            hook(*arguments)
         except Exception as error:
             self._restart(error)
 
     def _restart(self, error: Exception) -> None:
-        self._cover(error)
+        self._report(error)
         self.policy = self._build()
 
-    def _cover(self, error: Exception) -> None:
-        if isinstance(error, UNCOVERABLE):
+    def _report(self, error: Exception) -> None:
+        if isinstance(error, FATAL_ERRORS):
             raise error
         self._on_error(error)

@@ -77,5 +77,5 @@ class SampleAndResolve(HistoryPolicy[L, A, P]):
             return myopic
         myopic = self.solve(arrivals, [], myopic)
         sampled = self.sample(arrivals, myopic, self.random_for(arrivals))
-        prudent = self.solve(arrivals, sampled, myopic) if sampled else myopic
-        return prudent if prudent.count(None) <= myopic.count(None) else myopic
+        with_lookahead = self.solve(arrivals, sampled, myopic) if sampled else myopic
+        return with_lookahead if with_lookahead.count(None) <= myopic.count(None) else myopic

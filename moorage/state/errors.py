@@ -10,4 +10,4 @@ class LedgerDamaged(Exception):
 
 
 # No fallback may hide these. Lack of memory is the machine's, and says nothing of the event.
-UNCOVERABLE = (LedgerDamaged, MemoryError)
+FATAL_ERRORS = (LedgerDamaged, MemoryError)

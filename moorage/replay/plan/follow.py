@@ -19,7 +19,7 @@ class AsPlanned(Policy[AnyLedger, Arrival, Placement]):
     def __init__(self, ledger: AnyLedger, plan: PoolPlan, offset: Callable[[], int]) -> None:
         super().__init__(ledger, None)
         self.pool_plan, self._offset = plan, offset
-        self.departures = 0  # planned arrivals that did not fit
+        self.deviations = 0  # planned arrivals that did not fit
 
     def choose(self, arrival: Arrival, now_s: float) -> Placement | None:
         return self.pool_plan.placements.get((self._offset(), arrival.id))
@@ -36,16 +36,16 @@ class AsPlanned(Policy[AnyLedger, Arrival, Placement]):
         return reason(Rejected.NOT_IN_PLAN, "the plan keeps the room for later arrivals")
 
     def placed(self, allocation: AnyAllocation) -> None:
-        self.departures += self.choose(allocation.arrival, 0) not in (None, allocation.placement)
+        self.deviations += self.choose(allocation.arrival, 0) not in (None, allocation.placement)
 
     def rejected(self, arrival: Arrival) -> None:
-        self.departures += self.choose(arrival, 0) is not None
+        self.deviations += self.choose(arrival, 0) is not None
 
     def dump_state(self) -> int:
-        return self.departures
+        return self.deviations
 
     def load_state(self, state: int) -> None:
-        self.departures = state
+        self.deviations = state
 
 
 def following(plans: Mapping[int, PoolPlan]) -> tuple[Engine, dict[str, AsPlanned]]:

@@ -98,8 +98,8 @@ class Workload(Policy[AnyLedger, Arrival, Placement]):
         del self._seen[count:]
 
 
-class _Weightless:
-    """Makes a ledger take no notice of what it holds."""
+class _Unlimited:
+    """Makes a ledger count no load, so that it never fills up."""
 
     allocations_on = Ledger.allocations_on
 
@@ -117,8 +117,8 @@ def survey(records: Iterable[bytes]) -> dict[int, Workload]:
             workloads[engine.next_offset] = self._workload
 
         def new_ledger(self) -> AnyLedger:
-            bases = _Weightless, cast(type, self.kind.solvers.ledger)
-            return cast(AnyLedger, type("WeightlessLedger", bases, {})(self.declaration))
+            bases = _Unlimited, cast(type, self.kind.solvers.ledger)
+            return cast(AnyLedger, type("UnlimitedLedger", bases, {})(self.declaration))
 
         def configure(self, policy: str, settings: Mapping[str, Any]) -> None:
             self.runner.start(policy, settings, lambda: self._workload)

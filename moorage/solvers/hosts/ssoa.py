@@ -94,27 +94,31 @@ class Ssoa(SampleAndResolve[HostsLedger, Vm, OnHost]):
         found = _solve(self.ledger, lots, hints, len(real), self._settings.work)
         return self._complete(real, found or start)
 
-    def _complete(self, vms: Sequence[Vm], wishes: Sequence[OnHost | None]) -> list[OnHost | None]:
-        """Placements that hold together: the wishes, then first fit."""
-        ledger, placements = self.ledger, [*wishes, *[None] * (len(vms) - len(wishes))]
+    def _complete(
+        self, vms: Sequence[Vm], proposals: Sequence[OnHost | None]
+    ) -> list[OnHost | None]:
+        """Placements that hold together: the proposals, then first fit."""
+        ledger, placements = self.ledger, [*proposals, *[None] * (len(vms) - len(proposals))]
         with ledger.trial():
             for index in sorted(range(len(vms)), key=lambda index: placements[index] is None):
-                vm, wish = vms[index], placements[index]
-                if wish is None or ledger.check(vm, wish):
-                    wish = placements[index] = self.choose(vm, ledger.now_s)
-                if wish is not None:
-                    placements[index] = ledger.place(vm, ledger.completed(vm, wish), self).placement
+                vm, proposal = vms[index], placements[index]
+                if proposal is None or ledger.check(vm, proposal):
+                    proposal = placements[index] = self.choose(vm, ledger.now_s)
+                if proposal is not None:
+                    placements[index] = ledger.place(
+                        vm, ledger.completed(vm, proposal), self
+                    ).placement
         return placements
 
     def _hosts(self, vms: Sequence[Vm], hints: Sequence[OnHost | None]) -> list[Host]:
         ledger = self.ledger
         names = dict.fromkeys(hint["host"] for hint in hints if hint)
-        unlike = {repr(self.sketch(vm)): vm for vm in vms}.values()
+        distinct = {repr(self.sketch(vm)): vm for vm in vms}.values()
         idle = (host for host in ledger.hosts.values() if not host.vms)
         others = (
             host
             for host in (*ledger.busy_in_order(), *idle)
-            if host.name not in names and any(ledger.allows(host, vm) for vm in unlike)
+            if host.name not in names and any(ledger.allows(host, vm) for vm in distinct)
         )
         hinted = [host for host in map(ledger.host_named, names) if host]
         return [*hinted, *islice(others, _MAX_OTHER_HOSTS)]
