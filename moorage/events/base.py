@@ -27,7 +27,7 @@ class Event:
     pool: Name
     # A retry may be stamped and traced afresh, so none of these counts as the event's content.
     time: Time | None = field(default=None, compare=False)
-    stamped: Flag | None = field(default=None, compare=False)  # `time` is the log's, written in
+    stamped: Flag | None = field(default=None, compare=False)  # `time` was copied from the log
     key: Name | None = field(default=None, compare=False)
     meta: Json = field(default=None, compare=False)
 

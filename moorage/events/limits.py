@@ -14,7 +14,7 @@ MAX_AMOUNT = 1e15
 MIN_POSITIVE_AMOUNT = 1e-9
 # The year 2100. A pool's clock never goes back, so a time in milliseconds must not get in.
 MAX_TIME_S = 4_102_444_800
-# Nor a mistyped year, once the clock is past 2001 and so shows dates rather than a trace's seconds.
+# A mistyped year is refused too, once the clock is past 2001 and so shows real dates.
 CALENDAR_FROM_S = 10**9
 MAX_LEAP_S = 20 * 365.25 * 86_400
 

@@ -34,7 +34,7 @@ class Clock:
         self._longest_gap_s = 0.0
         self._doubted: Leap | None = None
         self._latest: Leap | None = None  # while it can be taken back
-        # A time this near the clock needs no thought: `judge` and `see` are for the others.
+        # A time this near the clock is accepted at once. Others go to `judge` and `see`.
         self.calm_s = -1.0
 
     def judge(self, time_s: float) -> Reason | None:
@@ -61,7 +61,7 @@ class Clock:
             self._settle()
 
     def see(self, time_s: float) -> Leap | None:
-        """Take in a time that is not calm. Returns the leap, if the clock made one."""
+        """Take in a time beyond `calm_s`. Returns the leap, if the clock made one."""
         ledger, stray, leap = self._ledger, self._is_stray(time_s), self._borne_out(time_s)
         # What came before the first time, or at a lone 0 before dates, did not come in 1970.
         if not self._started and self._is_far(time_s):

@@ -59,9 +59,9 @@ def _search_for_more(
 def _move_in_turn(
     placer: JointPlacer, requests: Sequence[Arrival], planned: dict[str, Decision]
 ) -> dict[str, Decision]:
-    """What stays keeps its load on other parts too, which the joint plan took for free.
+    """What stays also loads other parts, and the joint plan assumed that room to be free.
 
-    So each goes in turn where that plan had it, or else anywhere, until none can leave.
+    So each moves in turn to its planned place, or else anywhere, until no more can leave.
     """
     ledger, together = placer.pool.ledger, _able_to_leave_together(placer.pool, requests, planned)
     for request in together:

@@ -1,4 +1,4 @@
-"""An atomic batch or an evacuation that fits is placed, though the policy left part of it out."""
+"""Searches for a way to place all of an atomic batch or evacuation, where the policy found none."""
 
 from collections.abc import Sequence
 

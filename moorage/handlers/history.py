@@ -1,4 +1,4 @@
-"""What a pool remembers of past events, in order to know a repeat. Every memory is bounded."""
+"""What a pool remembers of past events, in order to recognise a repeat. All of it is bounded."""
 
 import hashlib
 import json
@@ -102,7 +102,7 @@ class History:
         return _digest(extension) in self._extensions
 
     def forget_extensions(self) -> None:
-        """Once a part is gone, a repeat can no longer be told that all it lists is there."""
+        """Call when a part is removed: a repeated extension may then list one that is gone."""
         self._extensions.clear()
 
     def dump_state(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A pool's policy, held at arm's length: its faults cost quality, never a decision."""
+"""Calls a pool's policy and catches its errors, so that a faulty one cannot stop a decision."""
 
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
@@ -44,7 +44,7 @@ def read_settings(kind: Kind, policy: str, settings: Mapping[str, Any]) -> Polic
 
 
 class PolicyRunner:
-    """Passes the hooks of `Policy` on. A policy that fails in one starts afresh."""
+    """Forwards the hooks of `Policy`. A policy that raises in one is replaced by a new one."""
 
     def __init__(self, ledger: AnyLedger, on_error: OnError) -> None:
         self._ledger, self._on_error = ledger, on_error

@@ -32,7 +32,7 @@ class Registry:
         self.on_error = on_error
         # Raises `InvalidEvent` for a pool that belongs to another shard.
         self.check_home: Callable[[str], None] = lambda name: None
-        self.pool_type = Pool  # `plan` has pools of its own
+        self.pool_type = Pool  # `moorage plan` substitutes a subclass
         self._default_policy = default_policy
         self._force_policy = force_policy
 

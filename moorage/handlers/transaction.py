@@ -50,7 +50,7 @@ class Transaction:
         self.reshaped = False  # whether the layout is no longer the declaration's
 
     def check(self, change: Place | Reallocate) -> Reason | None:
-        """Why the change cannot be made now, or None if it can. Facts outrank limits."""
+        """Why the change cannot be made now, or None if it can. `force` ignores limits."""
         if isinstance(change, Reallocate):
             return None if change.in_place else self._ledger.check(*change.after[:2])
         refusal = self._ledger.check(change.arrival, change.placement)
@@ -117,7 +117,7 @@ class Transaction:
                 self._change_pool(change)
 
     def apply_to_ledger(self, change: Place | Lift | Reallocate) -> None:
-        """For a trial in which the policy is asked nothing more, and so need hear nothing more."""
+        """For a trial in which the policy will not be asked again, and so need not be told."""
         match change:
             case Place():
                 self._ledger.place(change.arrival, change.placement)

@@ -1,4 +1,4 @@
-"""The cheap rule of a pool kind, which takes over when one event has given its policy too much."""
+"""The cheap rule of a pool kind, which takes over when an event has used up its policy's work."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

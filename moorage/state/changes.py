@@ -30,7 +30,7 @@ class Reject:
     """Takes no room, but policies learn from it."""
 
     arrival: Arrival
-    pool_is_full: bool  # for this arrival; some objectives stop there
+    pool_is_full: bool  # nothing had room for it; some objectives count only up to this point
 
 
 @dataclass(slots=True)
@@ -52,7 +52,7 @@ class Reallocate:
 
     before: AnyAllocation
     after: AnyAllocation
-    in_place: bool = False  # and so perhaps on parts that are drained or overloaded
+    in_place: bool = False  # if so, its parts may be drained or overloaded
 
 
 @dataclass(slots=True)
@@ -132,7 +132,7 @@ class SetHint:
 
 
 LayoutChange = AddParts | UpdateParts | RemovePart
-# Changes to the pool itself, as against what it holds. Only `SetDrained` is ever made in a trial.
+# Changes to the pool itself rather than to what it holds. A trial makes only `SetDrained`.
 PoolChange = LayoutChange | SetDrained | SetQuotas | SetHint
 Change = (
     Advance

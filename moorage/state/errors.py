@@ -9,5 +9,5 @@ class LedgerDamaged(Exception):
     """A ledger failed halfway through a change, so its state is unknown."""
 
 
-# No fallback may hide these. Lack of memory is the machine's, and says nothing of the event.
+# No fallback may hide these. Running out of memory is no fault of the event's.
 FATAL_ERRORS = (LedgerDamaged, MemoryError)

@@ -106,7 +106,7 @@ class Ledger(ABC, Generic[A, P, X, U]):
     def check(self, arrival: A, placement: P) -> Reason | None:
         """Why this placement cannot be made now, or None if it can.
 
-        A reason that makes it invalid comes before any other, because `force` overrules those.
+        A reason that makes it invalid comes before any other, because `force` overrules the others.
         """
 
     def completed(self, arrival: A, pin: P) -> P:
@@ -174,7 +174,7 @@ class Ledger(ABC, Generic[A, P, X, U]):
         return replace(allocation.arrival, pin=None, force=None)
 
     def ways_out(self, allocation: Allocation[A, P]) -> Iterator[tuple[A, Collection[str]]]:
-        """For a move: requests, best first, each with parts to keep off. None fits where it is."""
+        """For a move: requests, best first, each with parts to avoid. Each rules out its place."""
         request, parts = self.request(allocation), self.parts(*allocation[:2])
         if parts:
             yield request, parts

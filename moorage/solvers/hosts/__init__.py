@@ -1,4 +1,4 @@
-"""VMs on hosts: as many as can be, for the least total time that hosts are busy."""
+"""VMs on hosts: place as many as possible, and keep hosts busy for the least total time."""
 
 from functools import partial
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from moorage.events.hosts import Forecast
 from moorage.solvers.hosts.weights import HOST
 
-# Methods import numpy themselves: it is slow to load, and no other online policy needs it.
+# Methods import numpy themselves: it is slow to load, and most elastic pools do without.
 if TYPE_CHECKING:
     import numpy as np
 

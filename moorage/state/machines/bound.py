@@ -31,7 +31,7 @@ class LeastDemand:
         (self._peaks.add if sign > 0 else self._peaks.remove)(peak)
 
     def typical_size(self) -> float:
-        """What to assume of a job that gives none. With nothing to compare it to, any will do."""
+        """The size assumed for a job that gives none: the mean of the others, or else 1."""
         return from_fixed(self.work) / len(self) if self.work else 1.0
 
     def makespan(self, machines: int, total_speed: float, top_speed: float) -> float:

@@ -19,7 +19,7 @@ _SHAPES, _SELECTORS, _SAMPLED_HOSTS = 48, 32, 256
 _PRICE_SQUARINGS = 4  # a resource that is 4% less in demand than the scarcest has half its price
 _SUPPLY_FLOOR = 0.1  # of the free room; keeps a shape that fits almost nowhere from ruling all
 _LABEL_SURCHARGE = 10.0
-# Room is worth nothing until this share of it has been in use, or soon will be; and all from here.
+# Room is worth nothing until the first share of it is in use, and counts fully from the second.
 _SLACK, _TIGHT = 0.5, 0.8
 
 

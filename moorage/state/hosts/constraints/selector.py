@@ -18,7 +18,7 @@ class Selector(ABC):
 
     @abstractmethod
     def exceptions(self) -> Iterable[str | None]:
-        """Values that it may treat otherwise than it does ""."""
+        """The values for which `accepts` may differ from `accepts("")`."""
 
     @abstractmethod
     def refusal(self, host: Host) -> Reason: ...
