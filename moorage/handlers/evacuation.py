@@ -89,7 +89,9 @@ def _able_to_leave_together(
 ) -> list[Arrival]:
     """Those whose planned hold beside what stays. One by one, a `same` group could never leave."""
     ledger = pool.ledger
-    leaving = [(each, wish) for each in requests if (wish := planned[each.id].placement) is not None]
+    leaving = [
+        (each, wish) for each in requests if (wish := planned[each.id].placement) is not None
+    ]
     if not any(getattr(request, "group", None) for request, _ in leaving):
         return []
     for _ in range(_MAX_ROUNDS):

@@ -13,7 +13,7 @@ from moorage.daemon.log import LogError
 from moorage.daemon.metrics import ACCEPTED
 from moorage.daemon.recent import newest
 from moorage.handlers import queries
-from moorage.handlers.answers import listed
+from moorage.handlers.answers import listed_parts
 from moorage.handlers.engine import capture
 from moorage.state.snapshot import encode_snapshot
 
@@ -48,7 +48,7 @@ def show_pool(pool: str, manager: TheShards, request: Request) -> Response:
     with engine_for(pool, manager, request, must_exist=True) as engine:
         ledger = engine.registry.pools[pool].ledger
         figures = asdict(engine.status(pool))
-        state = engine.describe(pool) | {"overloaded": listed(ledger.overloaded()) or []}
+        state = engine.describe(pool) | {"overloaded": listed_parts(ledger.overloaded()) or []}
         owners = [use._asdict() for use in islice(queries.owners(ledger), _LISTED_OWNERS)]
     metrics = shard_at(home_of(pool, manager), manager, request).metrics
     overridden = dict(metrics.suggestions.get(pool, {}))
