@@ -41,7 +41,7 @@ class Kind:
         """The event in this kind's form. Raises `InvalidEvent`."""
         form = self.forms[event.type]
         if form is None:
-            raise self.refusal(event.pool, repr(event.type))
+            raise self.wrong_kind(event.pool, repr(event.type))
         try:
             specific = parse_as(form, record)
         except InvalidEvent as invalid:
@@ -49,7 +49,7 @@ class Kind:
             others = (kind.forms[event.type] for kind in KINDS.values())
             known = any(field in other.__dataclass_fields__ for other in others if other)
             if invalid.reason.code == Invalid.UNKNOWN_FIELD and known:
-                raise self.refusal(event.pool, f"{field!r} in {event.type!r}") from None
+                raise self.wrong_kind(event.pool, f"{field!r} in {event.type!r}") from None
             raise
         own = form.content_fields()
         if own and all(getattr(specific, name) is None for name in own):
@@ -57,7 +57,7 @@ class Kind:
             raise InvalidEvent(Invalid.MISSING_FIELD, message, field=own[0])
         return specific
 
-    def refusal(self, pool: str, what: str) -> InvalidEvent:
+    def wrong_kind(self, pool: str, what: str) -> InvalidEvent:
         message = f"{pool!r} is a {self.name} pool, which takes no {what}"
         return InvalidEvent(Invalid.WRONG_KIND, message)
 

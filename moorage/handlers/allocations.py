@@ -129,17 +129,17 @@ def _move_to(ledger: AnyLedger, before: AnyAllocation, pin: Placement) -> Decisi
 
 def _move_anywhere(pool: Pool, before: AnyAllocation, now_s: float) -> Decision:
     outcomes = []
-    for request, parts in pool.ledger.ways_out(before):
+    for request, parts in pool.ledger.move_requests(before):
         with pool.transaction.trial(now_s, set_aside=parts):
-            outcomes.append(blameless(choose_placement(pool, request, now_s), parts))
+            outcomes.append(without_set_aside_reason(choose_placement(pool, request, now_s), parts))
         if outcomes[-1].status == "placed":
             return outcomes[-1]
     explained = (outcome for outcome in outcomes if outcome.reason is not _NOWHERE_ELSE)
     return next(explained, None) or refused(before.arrival, _NOWHERE_ELSE)
 
 
-def blameless(outcome: Decision, set_aside: Collection[str]) -> Decision:
-    """A part that is being left is no nearest miss, even if the ledger has no other to name."""
+def without_set_aside_reason(outcome: Decision, set_aside: Collection[str]) -> Decision:
+    """A rejection must not name the part that is being left as its nearest miss."""
     why = outcome.reason
     if why and why.code == Rejected.DRAINED and why.details.get("at") in set_aside:
         outcome.reason = _NOWHERE_ELSE

@@ -27,7 +27,7 @@ def validate_arrival(pool: Pool, arrival: Arrival, *, keyed: bool) -> Decision |
     """The decision for a repeat, or None for a new arrival. Raises `InvalidEvent`."""
     if type(arrival) is not pool.kind.arrival:
         (own,) = type_names(pool.kind.arrival)
-        raise pool.kind.refusal(pool.name, f"{arrival.type!r}; its arrivals are {own!r}")
+        raise pool.kind.wrong_kind(pool.name, f"{arrival.type!r}; its arrivals are {own!r}")
     if repeat := check_duplicate(pool, arrival, keyed=keyed):
         return repeat
     if arrival.force and arrival.pin is None:

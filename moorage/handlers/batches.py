@@ -31,7 +31,7 @@ def decide_batch(pool: Pool, batch: Batch, now_s: float) -> Decision:
     else:
         pool.ledger.validate_batch(fresh)
         with pool.transaction.trial(now_s):
-            pool.ledger.foresee(fresh)
+            pool.ledger.announce_batch(fresh)
             answers |= _place_pins(pool, fresh)
             unpinned = [arrival for arrival in fresh if arrival.pin is None]
             whole = batch.atomic and not any(answer.reason for answer in answers.values())

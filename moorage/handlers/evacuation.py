@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from moorage.events.base import Arrival, Placement
 from moorage.events.decision import Decision
-from moorage.handlers.allocations import blameless, reallocated
+from moorage.handlers.allocations import reallocated, without_set_aside_reason
 from moorage.handlers.gangs import search_for_gang
 from moorage.handlers.joint import JointPlacer
 from moorage.handlers.pool import Pool
@@ -29,14 +29,14 @@ def evacuate(pool: Pool, target: str, now_s: float, *, part_stays: bool) -> list
     with transaction.trial(now_s, set_aside=[target]):
         requests = sorted(map(ledger.request, held.values()), key=ledger.size, reverse=True)
         transaction.commit(map(Lift, held))
-        ledger.foresee(requests)
+        ledger.announce_batch(requests)
         answers = placer.place_most(requests)
         answers |= _search_for_more(placer, requests, answers)
     if part_stays and any(answer.placement is None for answer in answers.values()):
         with placer.attempt(requests, set_aside=[target]):
             answers = _move_in_turn(placer, requests, answers)
     for arrival_id, before in held.items():
-        answer = reallocated(blameless(answers[arrival_id], [target]), before)
+        answer = reallocated(without_set_aside_reason(answers[arrival_id], [target]), before)
         if answer.placement is None and not part_stays:
             answer.previous, answer.released = copy_placement(before.placement), True
     return [answers[arrival_id] for arrival_id in held]
@@ -87,21 +87,21 @@ def _move_in_turn(
 def _able_to_leave_together(
     pool: Pool, requests: Sequence[Arrival], planned: dict[str, Decision]
 ) -> list[Arrival]:
-    """Those whose planned hold beside what stays. One by one, a `same` group could never leave."""
+    """Those whose planned places hold beside what stays. A `same` group cannot leave one by one."""
     ledger = pool.ledger
     leaving = [
-        (each, wish) for each in requests if (wish := planned[each.id].placement) is not None
+        (each, place) for each in requests if (place := planned[each.id].placement) is not None
     ]
     if not any(getattr(request, "group", None) for request, _ in leaving):
         return []
     for _ in range(_MAX_ROUNDS):
         with ledger.trial():
             lifted, landed = [ledger.remove(request.id) for request, _ in leaving], []
-            ledger.foresee([request for request, _ in leaving])
-            for before, (request, wish) in zip(lifted, leaving, strict=True):
-                if ledger.check(request, wish) is None:
-                    ledger.add(ledger.moved(before, wish))
-                    landed.append((request, wish))
+            ledger.announce_batch([request for request, _ in leaving])
+            for before, (request, place) in zip(lifted, leaving, strict=True):
+                if ledger.check(request, place) is None:
+                    ledger.add(ledger.moved(before, place))
+                    landed.append((request, place))
         if len(landed) == len(leaving):
             return [request for request, _ in leaving]
         leaving = landed

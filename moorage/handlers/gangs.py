@@ -23,7 +23,7 @@ def search_for_gang(
     """
     pool = placer.pool
     ledger, place_gang = pool.ledger, pool.kind.solvers.place_gang
-    if place_gang is None or any(map(pool.runner.policy.withholds, arrivals)):
+    if place_gang is None or any(map(pool.runner.policy.reason_to_withhold, arrivals)):
         return {}
     with placer.attempt([left_out]):
         if placer.obstacle(left_out):

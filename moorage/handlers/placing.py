@@ -27,7 +27,7 @@ def follow_policy(pool: Pool, arrival: Arrival, now_s: float) -> Decision | None
 def fall_back(pool: Pool, arrival: Arrival, found: Placement | Reason) -> Decision:
     if isinstance(found, Reason):
         return refused(arrival, found)
-    if why := pool.runner.policy.withholds(arrival):
+    if why := pool.runner.policy.reason_to_withhold(arrival):
         return refused(arrival, why)
     if refusal := pool.ledger.check(arrival, found):
         raise AssertionError(f"{found} was found and then refused: {refusal.message}")

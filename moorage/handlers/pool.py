@@ -53,7 +53,7 @@ class Pool:
 
     def require_kind_takes(self, event: Event) -> None:
         if type(event) not in self.kind.also_takes:
-            raise self.kind.refusal(self.name, repr(event.type))
+            raise self.kind.wrong_kind(self.name, repr(event.type))
 
     def status(self) -> PoolStatus:
         return PoolStatus(

@@ -53,7 +53,7 @@ class Policy(ABC, Generic[L, A, P]):
         """Likewise for `plan`, leaving out any search that has a work limit of its own."""
         return sum(map(self.work, arrivals))
 
-    def withholds(self, arrival: A) -> Reason | None:
+    def reason_to_withhold(self, arrival: A) -> Reason | None:
         """Why an arrival that would fit must be turned away. Only an offline plan has a reason."""
         return None
 

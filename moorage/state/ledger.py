@@ -173,7 +173,7 @@ class Ledger(ABC, Generic[A, P, X, U]):
         """What to ask a policy for in order to place it again, with all that is known by now."""
         return replace(allocation.arrival, pin=None, force=None)
 
-    def ways_out(self, allocation: Allocation[A, P]) -> Iterator[tuple[A, Collection[str]]]:
+    def move_requests(self, allocation: Allocation[A, P]) -> Iterator[tuple[A, Collection[str]]]:
         """For a move: requests, best first, each with parts to avoid. Each rules out its place."""
         request, parts = self.request(allocation), self.parts(*allocation[:2])
         if parts:
@@ -213,7 +213,7 @@ class Ledger(ABC, Generic[A, P, X, U]):
 
     # Changes, which the questions above have cleared and so cannot fail.
 
-    def foresee(self, arrivals: Sequence[A]) -> None:
+    def announce_batch(self, arrivals: Sequence[A]) -> None:
         """In a trial: these are about to be placed jointly."""
 
     def advance(self, now_s: float) -> None:

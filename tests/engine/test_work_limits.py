@@ -70,7 +70,7 @@ def test_the_shortcut_finds_a_place_whenever_the_ledger_does(name):
                 ledger.validate(item)
                 items.append(item)
         with pool.transaction.trial(ledger.now_s):
-            ledger.foresee(items)
+            ledger.announce_batch(items)
             shortcut = pool.kind.solvers.shortcut(ledger, items)
             for item in items:
                 placement = shortcut.find(item)

@@ -156,7 +156,7 @@ def _pack(original: Pool, vms: Sequence[Vm], policy: str) -> HostsLedger | None:
     for name in () if old.elastic else old.drained - old.busy.keys():
         pool.ledger.set_drained(name, True)
     pool.configure(policy, {})
-    pool.ledger.foresee(vms)
+    pool.ledger.announce_batch(vms)
     for vm in vms:
         if (placement := choose_placement(pool, vm, 0.0).placement) is None:
             return None

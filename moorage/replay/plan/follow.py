@@ -30,7 +30,7 @@ class AsPlanned(Policy[AnyLedger, Arrival, Placement]):
     def work(self, arrival: Arrival) -> float:
         return 0
 
-    def withholds(self, arrival: Arrival) -> Reason | None:
+    def reason_to_withhold(self, arrival: Arrival) -> Reason | None:
         if (self._offset(), arrival.id) not in self.pool_plan.held_back:
             return None
         return reason(Rejected.NOT_IN_PLAN, "the plan keeps the room for later arrivals")

@@ -148,7 +148,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
         added = (found["groups"].get(group.id, 0) for group in row.groups)
         return row_split(row, map(sum, zip(held, added, strict=True)))
 
-    def ways_out(
+    def move_requests(
         self, allocation: Allocation[Racks, RowSplit]
     ) -> Iterator[tuple[Racks, Collection[str]]]:
         """Another row, which may well share its feeds; or else other tiles of this one."""
@@ -185,7 +185,7 @@ class HallLedger(Ledger[Racks, RowSplit, HallExtension, HallUpdate]):
             message = f"items: in a hall of this size, send at most {most} without a pin at a time"
             raise InvalidEvent(Invalid.TOO_LARGE, message, field="items")
 
-    def foresee(self, arrivals: Sequence[Racks]) -> None:
+    def announce_batch(self, arrivals: Sequence[Racks]) -> None:
         """Their groups' rules bind from the start, so their places hold in whatever order."""
         groups = self.layout.request_groups
         for arrival in arrivals:

@@ -80,7 +80,7 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
             return []
         return group_rules.group_selectors(self.groups.get(vm.group or "") or Group(), vm)
 
-    def foresee(self, arrivals: Sequence[Vm]) -> None:
+    def announce_batch(self, arrivals: Sequence[Vm]) -> None:
         """Their groups' rules bind from the start, so their places hold in whatever order."""
         for vm in filter(has_rules, arrivals):
             self._shift_rules(vm, 1)

@@ -134,10 +134,10 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
         known = is_related(job) and isinstance(allocation.observed, float)
         return replace(job, size=allocation.observed) if known else job  # type: ignore[arg-type]
 
-    def ways_out(self, allocation: JobAllocation) -> Iterator[tuple[Job, Collection[str]]]:
+    def move_requests(self, allocation: JobAllocation) -> Iterator[tuple[Job, Collection[str]]]:
         job, taken = self.request(allocation), allocation.placement.get("option")
         if job.options is None:
-            yield from super().ways_out(allocation)
+            yield from super().move_requests(allocation)
         elif others := {name: way for name, way in job.options.items() if name != taken}:
             job = replace(job, options=others)
             yield job, self.parts(*allocation[:2])
