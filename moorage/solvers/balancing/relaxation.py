@@ -15,7 +15,7 @@ BATCH_WORK = 3_000_000
 PLAN_WORK = 30_000_000
 
 _THRESHOLD_PRECISION = 1.01
-_MOST_SUGGESTIONS = 8
+_MAX_SUGGESTIONS = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,7 @@ class Relaxation(Generic[P]):
         """Offer columns that are likely to be of use."""
         known = self._known[request]
         for placement in placements:
-            if len(known) < _MOST_SUGGESTIONS and placement not in known:
+            if len(known) < _MAX_SUGGESTIONS and placement not in known:
                 known.append(placement)
 
     def at_least_threshold(self) -> Fractional[P]:

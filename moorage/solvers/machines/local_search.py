@@ -10,7 +10,7 @@ Way = tuple[JobChoice, Loads]
 Ways = Callable[[int, Sequence[str]], Sequence[Way]]
 
 _SWAP_MACHINES = 48
-_LEAST_GAIN = 1e-6
+_MIN_GAIN = 1e-6
 
 
 class LocalSearch:
@@ -45,7 +45,7 @@ class LocalSearch:
     def _best_step(self, busiest: str, idlest: Sequence[str]) -> Sequence[tuple[int, Way]] | None:
         """The best move or swap of the first job that has one."""
         for job in self._jobs_on[busiest]:
-            best, least = None, self.loads[busiest] * (1 - _LEAST_GAIN)
+            best, least = None, self.loads[busiest] * (1 - _MIN_GAIN)
             for step in self._steps(job, busiest, idlest):
                 if (peak := self._peak_after(step)) < least:
                     best, least = step, peak

@@ -32,9 +32,9 @@ def round_lp(
     if not sized:
         return Plan(greedy)
     problem = JobProblem(ledger)
-    menus, start = [problem.request(job) for job in sized], [greedy[job.id] for job in sized]
+    requests, start = [problem.request(job) for job in sized], [greedy[job.id] for job in sized]
     base = {machine.number: machine.load for machine in ledger.machines.values()}
-    relaxation = Relaxation(problem, menus, start, base, work)
+    relaxation = Relaxation(problem, requests, start, base, work)
     point = relaxation.at_least_threshold()
     if at_random:
         choices = rounding.at_random(point, seed=sized[0].id)

@@ -11,7 +11,7 @@ from moorage.state.machines import MachinesLedger, MachineState
 from moorage.state.machines.configurations import Configuration, is_related
 
 
-class Way(NamedTuple):
+class SplitConfiguration(NamedTuple):
     """A listed configuration, ready to be split at any threshold."""
 
     choice: JobChoice
@@ -23,14 +23,16 @@ class Way(NamedTuple):
         return loads | {EXCEPTIONAL: self.peak.split(threshold).exceptional}
 
 
-Menu = Splitter | dict[str, Way]  # a size to divide by speeds, or ways by machine or option
+JobRequest = (
+    Splitter | dict[str, SplitConfiguration]
+)  # a size to divide by speeds, or ways by machine or option
 
 
 def _name(choice: JobChoice) -> str:
     return choice.get("option") or choice["machine"]
 
 
-class JobProblem(Problem[Job, Menu, JobChoice]):
+class JobProblem(Problem[Job, JobRequest, JobChoice]):
     """Each machine is a resource. A job without a size counts as nothing."""
 
     def __init__(self, ledger: MachinesLedger) -> None:
@@ -39,36 +41,36 @@ class JobProblem(Problem[Job, Menu, JobChoice]):
     def resource_count(self) -> int:
         return len(self._ledger.machines)
 
-    def request(self, arrival: Job) -> Menu:
+    def request(self, arrival: Job) -> JobRequest:
         if is_related(arrival):
             return Splitter(RandomSize.of(arrival.size or 0.0))
         return {_name(way.choice): self._prepare(way) for way in self._ledger.ways(arrival)}
 
-    def _prepare(self, way: Configuration) -> Way:
+    def _prepare(self, way: Configuration) -> SplitConfiguration:
         loads = [(self._ledger.machines[name], Splitter(load)) for name, load in way.loads.items()]
-        return Way(way.choice, loads, Splitter(way.peak))
+        return SplitConfiguration(way.choice, loads, Splitter(way.peak))
 
     def _open_machines(self) -> Iterator[MachineState]:
         drained = self._ledger.drained
         return (machine for name, machine in self._ledger.machines.items() if name not in drained)
 
-    def _open_ways(self, ways: dict[str, Way]) -> Iterator[Way]:
+    def _open_ways(self, ways: dict[str, SplitConfiguration]) -> Iterator[SplitConfiguration]:
         drained = self._ledger.drained
         return (way for way in ways.values() if all(m.name not in drained for m, _ in way.loads))
 
-    def least_peak(self, request: Menu) -> float:
+    def least_peak(self, request: JobRequest) -> float:
         if isinstance(request, Splitter):
             return min((request.mean / m.speed for m in self._open_machines()), default=inf)
         return min((way.peak.mean for way in self._open_ways(request)), default=inf)
 
-    def charge(self, request: Menu, placement: JobChoice, threshold: float) -> Loads:
+    def charge(self, request: JobRequest, placement: JobChoice, threshold: float) -> Loads:
         if not isinstance(request, Splitter):
             return request[_name(placement)].charge(threshold)
         machine = self._ledger.machines[placement["machine"]]
         truncated, exceptional = request.split(threshold, machine.speed)
         return {machine.number: truncated, EXCEPTIONAL: exceptional}
 
-    def cheapest(self, request: Menu, threshold: float, cost: Cost) -> JobChoice | None:
+    def cheapest(self, request: JobRequest, threshold: float, cost: Cost) -> JobChoice | None:
         if not isinstance(request, Splitter):
             ways = [way for way in self._open_ways(request) if way.peak.mean <= threshold]
             costs = [sum(cost(*load) for load in way.charge(threshold).items()) for way in ways]
@@ -84,10 +86,10 @@ class JobProblem(Problem[Job, Menu, JobChoice]):
                     best, least = machine, total
         return None if best is None else {"machine": best.name}
 
-    def effort(self, requests: Sequence[Menu], threshold: float) -> int:
+    def effort(self, requests: Sequence[JobRequest], threshold: float) -> int:
         return sum(
             self.resource_count()
-            if isinstance(menu, Splitter)
-            else sum(5 + 2 * len(way.loads) for way in menu.values())
-            for menu in requests
+            if isinstance(request, Splitter)
+            else sum(5 + 2 * len(way.loads) for way in request.values())
+            for request in requests
         )

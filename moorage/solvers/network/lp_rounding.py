@@ -8,7 +8,7 @@ from moorage.events.network import Flow, Route
 from moorage.solvers.balancing.relaxation import PLAN_WORK, Relaxation
 from moorage.solvers.balancing.rounding import at_random
 from moorage.solvers.balancing.rounds import by_id, plan_in_rounds
-from moorage.solvers.network.problem import Demand, FlowProblem
+from moorage.solvers.network.problem import FlowProblem, FlowRequest
 from moorage.solvers.network.soft_peak import route_jointly
 from moorage.solvers.offline import Plan, Request
 from moorage.state.distribution import RandomSize, Splitter
@@ -47,7 +47,7 @@ def splittable_optimum(ledger: NetworkLedger) -> float:
     for allocation in ledger.allocations():
         routes[allocation.arrival.source, allocation.arrival.sink].append(allocation.placement)
     demands = [
-        Demand(source, sink, Splitter(RandomSize.of(from_fixed(amount))))
+        FlowRequest(source, sink, Splitter(RandomSize.of(from_fixed(amount))))
         for source, sinks in sorted(ledger.demands.items())
         for sink, amount in sorted(sinks.items())
     ]

@@ -9,16 +9,16 @@ from moorage.solvers.balancing.problem import EXCEPTIONAL, Cost, Loads, Problem
 from moorage.state.distribution import RandomSize, Splitter
 from moorage.state.network.graph import Graph, LinkState, Path, Tree, route_of
 
-_MOST_LINK_VISITS = 1_000_000  # for one flow; it binds only on large networks with many capacities
+_MAX_LINK_VISITS = 1_000_000  # for one flow; it binds only on large networks with many capacities
 
 
-class Demand(NamedTuple):
+class FlowRequest(NamedTuple):
     source: str
     sink: str
     size: Splitter
 
 
-class FlowProblem(Problem[Flow, Demand, Route]):
+class FlowProblem(Problem[Flow, FlowRequest, Route]):
     def __init__(self, graph: Graph, *, heed_drains: bool = True) -> None:
         self._graph = graph
         self._heed_drains = heed_drains
@@ -26,26 +26,26 @@ class FlowProblem(Problem[Flow, Demand, Route]):
     def resource_count(self) -> int:
         return len(self._graph.links)
 
-    def request(self, arrival: Flow) -> Demand:
-        return Demand(arrival.source, arrival.sink, Splitter(RandomSize.of(arrival.size)))
+    def request(self, arrival: Flow) -> FlowRequest:
+        return FlowRequest(arrival.source, arrival.sink, Splitter(RandomSize.of(arrival.size)))
 
     def _closed(self, link: LinkState) -> bool:
         return link.drained and self._heed_drains
 
-    def least_peak(self, request: Demand) -> float:
+    def least_peak(self, request: FlowRequest) -> float:
         source, sink, size = request
         return self._graph.bottleneck(
             source, sink, lambda link: inf if self._closed(link) else size.mean / link.capacity
         )
 
-    def charge(self, request: Demand, placement: Route, threshold: float) -> Loads:
+    def charge(self, request: FlowRequest, placement: Route, threshold: float) -> Loads:
         loads = {EXCEPTIONAL: 0.0}
         for link in self._graph.along(placement):
             loads[link.number], exceptional = request.size.split(threshold, link.capacity)
             loads[EXCEPTIONAL] = max(loads[EXCEPTIONAL], exceptional)
         return loads
 
-    def cheapest(self, request: Demand, threshold: float, cost: Cost) -> Route | None:
+    def cheapest(self, request: FlowRequest, threshold: float, cost: Cost) -> Route | None:
         """Algorithms 4 and 5. A path's exceptional part is that of its narrowest link, so guess
         that link, and find the shortest path by truncated parts over links at least as wide.
 
@@ -62,7 +62,7 @@ class FlowProblem(Problem[Flow, Demand, Route]):
 
         best: Path | None = None
         least = inf
-        for _ in range(_MOST_LINK_VISITS // (self.resource_count() or 1)):
+        for _ in range(_MAX_LINK_VISITS // (self.resource_count() or 1)):
             path = self._graph.shortest(source, sink, length)
             if path is None or (truncated_cost := sum(map(length, path))) >= least:
                 break
@@ -75,7 +75,7 @@ class FlowProblem(Problem[Flow, Demand, Route]):
         return None if best is None else route_of(source, best)
 
     def cheapest_at(
-        self, requests: Sequence[Demand], threshold: float, prices: Loads
+        self, requests: Sequence[FlowRequest], threshold: float, prices: Loads
     ) -> list[Route | None]:
         """Flows that are never exceptional share one tree of shortest paths for each source."""
         narrowest = min((link.capacity for link in self._graph.links), default=inf)
@@ -95,7 +95,7 @@ class FlowProblem(Problem[Flow, Demand, Route]):
                 routes[number] = route_of(request.source, path)
         return routes
 
-    def effort(self, requests: Sequence[Demand], threshold: float) -> int:
+    def effort(self, requests: Sequence[FlowRequest], threshold: float) -> int:
         narrowest = min((link.capacity for link in self._graph.links), default=inf)
         alone = sum(bool(size.split(threshold, narrowest).exceptional) for _, _, size in requests)
         searches = 2 * alone + len({request.source for request in requests})

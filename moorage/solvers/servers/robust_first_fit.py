@@ -16,12 +16,12 @@ def robust_first_fit(sizes: Sequence[int], capacity: int, replicas: int = 1) -> 
     """The best first fit over the numbers of copies, skipping those that cannot win."""
     apps = len(sizes)
     largest_first = sorted(range(apps), key=lambda app: -sizes[app])
-    hopes = sorted(
+    lower_bounds = sorted(
         (ideal_servers(apps, sum(sizes), capacity, copies), copies)
         for copies in copy_counts(apps, replicas)
     )
     best: Assignment = []
-    for fewest_possible, copies in hopes:
+    for fewest_possible, copies in lower_bounds:
         if best and fewest_possible >= count_servers(best):
             break
         servers = _Servers(sperner_servers(apps, replicas), capacity, copies)
