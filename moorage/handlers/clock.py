@@ -24,6 +24,7 @@ class Leap(NamedTuple):
     rates: Sequence[float]  # the ledger's, before it
     first_number: int  # of the allocations since
     advances: int  # of the clock, before it
+    is_charged: bool = True  # whether the time between counts in the pool's figures
 
 
 class Clock:
@@ -67,7 +68,7 @@ class Clock:
         if not self._started and self._is_far(time_s):
             leap = Leap(0.0, time_s, [0.0] * len(ledger.rates()), 0, 0)
         elif leap and not self._advances and leap.from_s < limits.CALENDAR_FROM_S <= leap.to_s:
-            leap = leap._replace(rates=[0.0] * len(leap.rates), first_number=0)
+            leap = leap._replace(first_number=0, is_charged=False)
         if leap is not None:
             leap = self._leap(leap)
         self._started, self._doubted = True, None
@@ -123,10 +124,11 @@ class Clock:
         ledger, latest = self._ledger, self._latest
         if latest is not None and leap.to_s < ledger.now_s:
             leap, self._latest = latest._replace(to_s=max(leap.to_s, latest.from_s)), None
-            ledger.charge(leap.rates, leap.to_s - latest.to_s)
+            charged_until_s = latest.to_s if latest.is_charged else latest.from_s
+            ledger.charge(leap.rates, leap.to_s - charged_until_s)
         else:
             self._latest = leap
-            ledger.charge(leap.rates, leap.to_s - leap.from_s)
+            ledger.charge(leap.rates, leap.to_s - leap.from_s if leap.is_charged else 0.0)
         ledger.now_s, self._longest_gap_s = leap.to_s, max(self._longest_gap_s, _gap_s(leap))
         return leap
 
