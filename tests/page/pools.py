@@ -8,18 +8,19 @@ def declare(kind, **fields):
 
 
 def hall(upses, groups):
-    """Each UPS has one PDU, and the one row has a group of four tiles on each pair given."""
+    """Each UPS has one PDU. The one row has a group of four tiles on each set of UPSes given."""
     limits = {"capacity": 100, "failover_capacity": 150}
     power = [{"id": ups, **limits} for ups in upses]
     power += [{"id": f"{ups}-pdu", "parent": ups, **limits} for ups in upses]
-    groups = [{"id": a + b, "tiles": 4, "feeds": [f"{a}-pdu", f"{b}-pdu"]} for a, b in groups]
+    groups = [{"id": "".join(on), "tiles": 4, "feeds": [f"{a}-pdu" for a in on]} for on in groups]
     rows = [{"id": "row", "room": "R", "cooling": "zone", "groups": groups}]
     return declare("hall", power=power, cooling=[{"id": "zone", "capacity": 100}], rows=rows)
 
 
-def racks(group, count, power):
+def racks(group, count, power, **fields):
     pin = {"row": "row", "groups": {group: count}}
-    return {"type": "racks", "id": group, "count": count, "power": power, "cooling": 1, "pin": pin}
+    sizes = {"count": count, "power": power, "cooling": 1}
+    return {"type": "racks", "id": group, **sizes, "pin": pin, **fields}
 
 
 def fleet(names="abc", **fields):

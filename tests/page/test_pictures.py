@@ -41,6 +41,59 @@ def test_a_hall_shows_what_loads_become_if_a_ups_fails(tab, show):
     assert tab.rows()["b"][2] == "50"
 
 
+# The feeds of each load, its power, and what it is throttled to.
+THROTTLED = [("ab", 100, 40), ("bc", 60, 60), ("cd", 80, 0), ("ad", 10, 6)]
+
+
+@pytest.mark.parametrize("kind", ["hall", "power"])
+def test_every_failure_is_exact_with_throttling(tab, show, kind):
+    if kind == "hall":
+        loads = [*THROTTLED, ("d", 20, 12)]
+        events = [hall("abcde", [on for on, *_ in loads])]
+        events += [
+            racks(on, 1, full, failover_power=low, redundant=False) for on, full, low in loads
+        ]
+    else:
+        loads = THROTTLED
+        events = [declare("power", devices=list("abcde"), capacity=100, failover_capacity=120)]
+        events += [
+            {"type": "demand", "id": on, "power": full, "failover_power": low}
+            | {"pin": {"devices": list(on)}}
+            for on, full, low in loads
+        ]
+    show(f"flex-{kind}", events)
+    for failed in "edcba":
+        tab("select").select_option(failed)
+        tab.sees(".summary", f"f {failed} fails")
+        rows = tab.rows()
+        for device in set("abcde") - {failed}:
+            drawn = sum(low / len(set(on) - {failed}) for on, _, low in loads if device in on)
+            assert float(rows[device][2]) == drawn, (failed, device)
+    assert tab(".picture .over").count() == 0
+    tab.sees(".summary", "23 of its load of 55 moves to 2 peers")
+    tab.sees(".summary", f"Throttling takes {120 if kind == 'hall' else 112} off")
+
+
+def test_a_hall_shows_single_feeds_reservations_and_budgets(tab, show):
+    declaration = hall("ab", ["ab", "a"]) | {"budgets": {"lab": {"R": 25}}}
+    declaration["rows"][0]["owners"] = ["lab"]
+    show("run", [declaration, racks("a", 3, 10, redundant=False, owner="lab")])
+    tab.sees(".summary", "No single failure moves any load")
+    assert {"reserved row", "tiles with one feed"} <= set(tab(".legend li").all_inner_texts())
+    assert (tab(".row .owned").count(), tab(".tiles.single").count()) == (1, 1)
+    tab.part("group a").hover()
+    assert "Second feed none" in tab.tip()
+    assert "Reserved for lab" in tab.tip()
+    tab.sees(".room h3", "1 budget exceeded")
+    tab.part("room R").hover()
+    assert "Budget of lab 30 of 25 (120%)" in tab.tip()
+    tab.sees(".owners tr", "budget in room R")
+
+    tab("select").select_option("a")
+    tab.sees(".summary", "With no other feed, 3 racks would go dark")
+    assert tab(".tiles.over").count() == 1
+
+
 def test_a_failure_that_the_daemon_does_not_list_is_given_as_a_bound(tab, show):
     others = "bcdefghijklmnopqrstu"
     loads = [racks("a" + ups, 1, 2 if ups == "u" else 4) for ups in others]

@@ -229,6 +229,22 @@ def test_another_place_is_chosen_in_every_kind(daemon, tab, show, kind):
     assert held(daemon, kind)["new"] == placement
 
 
+def test_a_row_that_is_chosen_is_filled_where_the_racks_may_stand(daemon, tab, show):
+    closed = {"type": "drain", "target": "ab"}
+    show("feeds", [hall("abc", ["a", "ab", "bc"]), closed], place="new")
+    request = {"Racks": 4, "Power of each": 2, "Cooling of each": 1, "Group": "g"}
+    for needs_two, groups in (("", {"bc": 4}), ("no", {"a": 4})):
+        suggest(tab, request | {"Needs two feeds": needs_two, "Group shares a": "row"})
+        tab.fill({"Id to place it under": "new" + needs_two})
+        tab.part("row row").click()
+        tab.sees("#panel", "It fits there")
+        tab.page.get_by_label("Reason").select_option("other")
+        tab.click("Place it there")
+        tab.sees("#panel", "is placed on")
+        placed = held(daemon, "feeds")["new" + needs_two]["groups"]
+        assert {group: count for group, count in placed.items() if count} == groups
+
+
 def test_a_common_shape_is_counted_and_can_be_placed_on_a_phone(daemon, tab, show):
     tab.page.set_viewport_size({"width": 360, "height": 740})
     host = {"id": "a", "resources": {"cpu": 8}, "devices": {"gpu": [{"share": 1}] * 2}}

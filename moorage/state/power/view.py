@@ -14,12 +14,14 @@ MAX_PAIRS_SHOWN = 4_000
 def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
     stranded, largest = _stranded(grid), grid.largest_size()
     shown = range(min(len(grid), MAX_DEVICES_SHOWN))
-    powers = Counter(grid.shed_by_pair)
+    shed = grid.shed_by_pair
+    powers = Counter(shed)
     for a, shared in enumerate(grid.shared):
         powers.update({(a, b): throttled for b, throttled in shared.items() if a < b})
     loaded = sorted((a, b) for a, b in powers if b < len(shown))
     pairs = [
         {"devices": [names[a], names[b]], "power": from_fixed(powers[a, b])}
+        | ({"failover_power": from_fixed(grid.shared[a].get(b, 0))} if (a, b) in shed else {})
         for a, b in loaded[:MAX_PAIRS_SHOWN]
     ]
     return {
@@ -38,14 +40,14 @@ def describe(grid: Grid, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _device(grid: Grid, names: Sequence[str], device: int, stranded: int) -> dict[str, Any]:
-    failure = grid.worst_failure(device)
+    failure, throttled = grid.worst_failure(device), grid.throttled_load(device)
     return {
         "id": names[device],
         "load": in_user_units(grid.load[device]),
-        "worst_load": in_user_units(grid.throttled_load(device) + grid.peak[device]),
+        "worst_load": in_user_units(throttled + grid.peak[device]),
         "worst_failure": None if failure is None else names[failure],
         "stranded_power": in_user_units(stranded),
-    }
+    } | ({"throttled_load": in_user_units(throttled)} if grid.shed[device] else {})
 
 
 def _stranded(grid: Grid) -> list[int]:

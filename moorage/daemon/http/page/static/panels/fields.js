@@ -12,9 +12,18 @@ export const splitNames = (text) =>
 // Anything else stays text: it may be a quantity such as "16Gi", and if not the daemon says so.
 export const amountOf = (text) => (NUMBER.test(text) && Number.isFinite(+text) ? +text : text);
 
-const READERS = { amount: amountOf, name: String, names: splitNames };
+const FLAGS = new Map(Object.entries({ yes: true, true: true, no: false, false: false }));
+const flagOf = (text) => FLAGS.get(text.toLowerCase()) ?? text;
+
+const READERS = { amount: amountOf, flag: flagOf, name: String, names: splitNames };
 
 export const amountField = (label, ...path) => ({ label, path, type: "amount" });
+export const flagField = (label, ...path) => ({
+  label,
+  path,
+  type: "flag",
+  options: ["yes", "no"],
+});
 export const nameField = (label, path, options) => ({ label, path, type: "name", options });
 
 export const keyOf = ({ path }) => JSON.stringify(path);
@@ -33,7 +42,7 @@ export function fromRequest(fields, request) {
   for (const field of fields) {
     const value = field.path.reduce(own, request);
     if (value == null || typeof value === "object") continue;
-    texts.set(keyOf(field), String(value));
+    texts.set(keyOf(field), typeof value === "boolean" ? (value ? "yes" : "no") : String(value));
     rest = without(rest, field.path);
   }
   return { texts, json: Object.keys(rest).length ? JSON.stringify(rest) : "" };

@@ -1,6 +1,7 @@
 // What the hall and power pictures share: a device's load, before and after another's failure.
 // A device here has `id`, `load`, `capacity`, `failover_capacity`, `worst_load`, `worst_failure`,
-// and, for the `failure` shown, `now` (its load), `atMost` (if that is only a bound) and `dead`.
+// `throttled_load` (its own load while any other is out), and, for the `failure` shown, `now` (its
+// load), `atMost` (if that is only a bound) and `dead`.
 
 import { h } from "../dom.js";
 import { counted, figure, percent, share, usage } from "../format.js";
@@ -8,9 +9,7 @@ import { greatest, sum } from "../lists.js";
 import { gauge } from "../widgets/gauge.js";
 import { column, minor, shareColumn } from "../widgets/table.js";
 
-/** Its own load while any other device is out. */
-export const throttled = (device) => device.throttled_load ?? device.load;
-const takenOver = (device) => (device.failure ? device.now - throttled(device) : 0);
+const takenOver = (device) => (device.failure ? device.now - device.throttled_load : 0);
 const limit = (device) => (takenOver(device) > 0 ? device.failover_capacity : device.capacity);
 export const strain = (device) => share(device.now, limit(device));
 const NEARLY_FULL = 0.9;
@@ -26,7 +25,7 @@ const worstStrain = (device) => share(device.worst_load, device.failover_capacit
 /** The whole bar is the failover capacity, so that a failure only ever lengthens it. */
 export function deviceGauge(device, props = {}, raised = device.now) {
   const of = (load) => share(load, Math.max(device.failover_capacity, device.capacity));
-  const load = Math.min(device.failure ? throttled(device) : device.load, device.now);
+  const load = Math.min(device.failure ? device.throttled_load : device.load, device.now);
   const flags = { ...pressure(strain(device)), ...props.flags };
   return gauge(
     { load: of(load), raised: of(raised), limit: of(device.capacity) },
@@ -38,6 +37,7 @@ export function deviceFacts(device, failed) {
   const { load, capacity, now, dead, atMost, worst_load, worst_failure } = device;
   return [
     ["Normal load", usage(load, capacity)],
+    device.throttled_load < load && ["Throttled to", figure(device.throttled_load)],
     failed && [
       `If ${failed} fails`,
       dead ? "off" : `${atMost ? "at most " : ""}${usage(now, limit(device))}`,
@@ -50,31 +50,45 @@ export function deviceFacts(device, failed) {
   ];
 }
 
-export function failureSummary(devices, failed) {
-  if (!failed) {
-    const worst = greatest(devices, worstStrain);
-    if (!worst?.worst_failure) return "Nothing is drawing power yet.";
-    return [
-      "The worst single failure is that of ",
-      named(worst.worst_failure),
-      ", which takes ",
-      reach(worst, worstStrain),
-    ];
-  }
+/** `dark` counts the racks that the failure leaves without a feed. */
+export function failureSummary(devices, failed, dark = 0) {
+  if (!failed) return worstCase(devices);
+  const survivors = devices.filter(({ parent, dead }) => !parent && !dead);
+  const shed = sum(survivors, ({ load, throttled_load }) => load - throttled_load);
+  return [
+    takeover(devices, failed),
+    shed > 0 && ` Throttling takes ${figure(shed)} off the others' own load.`,
+    dark > 0 && ` With no other feed, ${counted(dark, "rack")} would go dark.`,
+  ];
+}
+
+function worstCase(devices) {
+  if (!devices.some(({ load }) => load)) return "Nothing is drawing power yet.";
+  const affected = devices.filter((device) => device.worst_load > device.throttled_load);
+  const worst = greatest(affected, worstStrain);
+  if (!worst) return "No single failure moves any load.";
+  return [
+    "The worst single failure is that of ",
+    named(worst.worst_failure),
+    ", which takes ",
+    reach(worst, worstStrain),
+  ];
+}
+
+function takeover(devices, failed) {
   const { load } = devices.find(({ id }) => id === failed);
   if (!load) return ["Nothing moves if ", named(failed), " fails: it carries no load."];
   const helpers = devices.filter((device) => takenOver(device) > 0);
+  if (!helpers.length) return ["If ", named(failed), " fails, no device shown takes on its load."];
   const hardest = greatest(helpers, strain);
-  const vague = helpers.some(({ atMost }) => atMost);
   const peers = helpers.filter(({ parent }) => !parent);
-  const takers = vague ? "its peers" : counted(peers.length, "peer");
+  const vague = peers.some(({ atMost }) => atMost);
   const moved = sum(peers, takenOver);
-  const partly = moved < load * (1 - 1e-9);
-  const amount = `${partly ? `${vague ? "at most " : ""}${figure(moved)} of ` : ""}its load of ${figure(load)}`;
+  const part = moved < load * (1 - 1e-9) ? `${vague ? "at most " : ""}${figure(moved)} of ` : "";
+  const takers = vague ? "its peers" : counted(peers.length, "peer");
   return [
-    ["If ", named(failed), ` fails, ${amount} moves to ${takers}`],
-    helpers.length ? [", which takes ", reach(hardest, strain, hardest.atMost)] : " shown here.",
-    partly && " The rest is throttled, has no other feed, or goes to devices not shown.",
+    ["If ", named(failed), ` fails, ${part}its load of ${figure(load)} moves to ${takers}`],
+    [", which takes ", reach(hardest, strain, hardest.atMost)],
   ];
 }
 

@@ -51,13 +51,31 @@ function rowPart({ id, room, groups, owners }, { drained, targets }) {
   return { ...part(`row ${id}`, inspect, [id]), flags: { owned: owners?.length } };
 }
 
-function tiles(group, row, { devices, drained, targets }) {
-  const above = group.feeds.flatMap((feed) => devices.get(feed)?.chain ?? []);
+const devicesAbove = ({ feeds }, { devices }) =>
+  feeds.flatMap((feed) => devices.get(feed)?.chain ?? []);
+
+const areasAround = (row, { targets }) => [
+  row.id,
+  ...targets("zone", row.cooling),
+  ...targets("room", row.room),
+];
+
+/** Whether the failure shown takes every feed of the group. */
+export const isDark = ({ feeds }, { devices }) => feeds.every((feed) => devices.get(feed)?.dead);
+
+/** The drained part that keeps new racks out of the group, if there is one. */
+export function closure(group, row, plan) {
+  const above = devicesAbove(group, plan).map(({ id }) => id);
+  const parts = [...plan.targets("group", group.id), ...areasAround(row, plan), ...above];
+  return parts.find((id) => plan.drained.has(id));
+}
+
+function tiles(group, row, plan) {
+  const { devices } = plan;
+  const above = devicesAbove(group, plan);
   const exposed = above.some(({ dead }) => dead);
-  const dark = group.feeds.every((feed) => devices.get(feed)?.dead);
-  const own = targets("group", group.id);
-  const within = [row.id, ...targets("zone", row.cooling), ...targets("room", row.room)];
-  const closed = [...own, ...within, ...above.map(({ id }) => id)].find((id) => drained.has(id));
+  const closed = closure(group, row, plan);
+  const single = group.feeds.length === 1;
   function inspect() {
     const tightest = greatest(above, strain);
     return {
@@ -66,22 +84,31 @@ function tiles(group, row, { devices, drained, targets }) {
         ["Row", row.id],
         ["Tiles in use", outOf(group.used, group.tiles)],
         ...group.feeds.map((feed) => ["Feed", devices.get(feed)?.dead ? `${feed} (off)` : feed]),
+        single && ["Second feed", "none"],
         tightest && ["Fullest device above", `${tightest.id} (${percent(strain(tightest))})`],
         closed && ["Drained", closed],
         row.owners?.length > 0 && ["Reserved for", row.owners.join(", ")],
       ],
-      within,
+      within: areasAround(row, plan),
       related: above.map(({ id }) => `device ${id}`),
     };
   }
   return h("div.tiles", {
-    ...part(`group ${group.id}`, inspect, own),
+    ...part(`group ${group.id}`, inspect, plan.targets("group", group.id)),
     vars: { tiles: group.tiles, used: extent(group.used / group.tiles) },
-    flags: { exposed, over: dark || group.used > group.tiles, drained: closed },
+    flags: {
+      exposed,
+      single,
+      over: isDark(group, plan) || group.used > group.tiles,
+      drained: closed,
+    },
   });
 }
 
-function cooling({ id, load, capacity }, { targets }) {
-  const inspect = () => ({ title: id, facts: [["Cooling", usage(load, capacity)]] });
+function cooling({ id, load, capacity }, { drained, targets }) {
+  const inspect = () => ({
+    title: id,
+    facts: [["Cooling", usage(load, capacity)], drained.has(id) && ["State", "drained"]],
+  });
   return gauge({ load: share(load, capacity) }, part(`zone ${id}`, inspect, targets("zone", id)));
 }

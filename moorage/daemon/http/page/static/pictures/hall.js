@@ -1,10 +1,10 @@
 // A hall, room by room: each UPS over the devices it feeds, then the floor.
 
 import { h } from "../dom.js";
-import { counted, figure, figureDown, outOf, percent } from "../format.js";
+import { counted, figure, figureDown, outOf, percent, usage } from "../format.js";
 import { part } from "../inspector.js";
 import { sum } from "../lists.js";
-import { amountField, nameField } from "../panels/fields.js";
+import { amountField, flagField, nameField } from "../panels/fields.js";
 import { passedOver, view } from "../view.js";
 import { failureChooser, failureHint } from "../widgets/controls.js";
 import {
@@ -15,11 +15,11 @@ import {
   pressure,
   pressureKeys,
   strain,
-  throttled,
 } from "./failover.js";
-import { floor } from "./floor.js";
+import { closure, floor, isDark } from "./floor.js";
 
 const MOST_FAILURES_LISTED = 16; // by the daemon, for each device
+const MOST_BUDGETS_LISTED = 8; // for a room; the table of owners has the rest
 const DEEPEST_DRAWN = 3; // levels below a UPS; the table has the rest
 
 export function hall(state) {
@@ -27,7 +27,10 @@ export function hall(state) {
   const failed = names.includes(view.failed) ? view.failed : null;
   const devices = powerTree(state, failed);
   const drained = new Set(state.drained);
-  const plan = { devices, failed, zones: state.cooling, drained, targets: namer(state) };
+  const { cooling: zones, budgets } = state;
+  const plan = { devices, failed, zones, budgets, drained, targets: namer(state) };
+  const groups = state.rows.flatMap((row) => row.groups);
+  const dark = sum(groups, (group) => (isDark(group, plan) ? group.used : 0));
   const largest = state.largest_request;
   return {
     title: "Floor plan",
@@ -46,18 +49,21 @@ export function hall(state) {
         : ["Largest request that fits", "none", "no row takes a rack"],
     ],
     control: failureChooser(names, failed),
-    summary: failureSummary([...devices.values()], failed),
+    summary: failureSummary([...devices.values()], failed, dark),
     drawing: rooms(state.rows, plan),
     legend: [
       ["load", "load, and racks"],
       ...pressureKeys([...devices.values()]),
-      failed && ["raised", "load taken over, and racks on one feed"],
+      failed && ["raised", "load taken over, and racks that lose a feed"],
+      dark > 0 && ["over", "racks without power"],
       ["margin", "failover margin"],
       ["cooling", "cooling"],
+      state.rows.some(({ owners }) => owners.length) && ["owned", "reserved row"],
+      groups.some(({ feeds }) => feeds.length === 1) && ["single", "tiles with one feed"],
       plan.drained.size > 0 && ["drained", "drained"],
     ],
     parts: deviceTable([...devices.values()], failed),
-    form: form(state.rows),
+    form: form(state.rows, plan),
   };
 }
 
@@ -71,7 +77,7 @@ function namer({ rows, devices, cooling }) {
 }
 
 /** @returns {import("../panels/request.js").Form} */
-function form(rows) {
+function form(rows, plan) {
   const rowOf = (name) =>
     rows.find(({ id }) => id === name) ??
     rows.find(({ groups }) => groups.some(({ id }) => id === name));
@@ -84,22 +90,27 @@ function form(rows) {
       amountField("Cooling of each", "cooling"),
       amountField("Throttled power", "failover_power"),
       { ...nameField("Only in rooms", ["rooms"], rooms), type: "names" },
+      flagField("Needs two feeds", "redundant"),
+      nameField("Group", ["group"]),
+      { ...nameField("Group shares a", ["same"], ["row", "room"]), type: "names" },
     ],
     place: "Row or tile group",
     pick: (names, target) => (rowOf(target) ? [target] : names),
-    pin([name], { count }) {
+    pin([name], { count, redundant }) {
       const row = rowOf(name);
-      return { row: row?.id ?? name, groups: spread(count, row?.groups ?? [], name) };
+      const isOpen = (group) =>
+        !closure(group, row, plan) && (redundant === false || group.feeds.length > 1);
+      return { row: row?.id ?? name, groups: spread(count, row?.groups ?? [], name, isOpen) };
     },
   };
 }
 
-/** Fills the group named and then the others. What is left over goes to the first, to be refused. */
-function spread(count, groups, named) {
+/** Fills the group named, then the open ones. What is left over goes to the first, to be refused. */
+function spread(count, groups, named, isOpen) {
   const order = groups.toSorted((a, b) => Number(b.id === named) - Number(a.id === named));
   const racks = new Map(groups.map(({ id }) => [id, 0]));
   let left = count;
-  for (const { id, tiles, used } of order) {
+  for (const { id, tiles, used } of order.filter((group) => group.id === named || isOpen(group))) {
     racks.set(id, Math.min(left, Math.max(tiles - used, 0)));
     left -= racks.get(id);
   }
@@ -130,7 +141,7 @@ function underFailure(device, failed) {
   if (chain.at(-1).id === failed) return { now: 0, dead: true };
   if (Object.hasOwn(load_if_failed, failed)) return { now: load_if_failed[failed] };
   // Only the worst failures are listed. All of them together add no more than the load itself.
-  const own = throttled(device);
+  const own = device.throttled_load;
   const added = Object.values(load_if_failed).map((after) => after - own);
   const bound = Math.min(own - sum(added, Number), ...added);
   if (added.length < MOST_FAILURES_LISTED || bound <= own * 1e-9) return { now: own };
@@ -151,9 +162,17 @@ function rooms(allRows, plan) {
       sum(groups, ({ tiles }) => tiles),
     );
     const closed = plan.drained.has(name);
+    const budgets = plan.budgets.filter(({ room }) => room === name);
+    const overspent = budgets.filter(({ used, budget }) => used > budget);
     const inspect = () => ({
       title: name,
-      facts: [["Tiles in use", tiles], closed && ["State", "drained"]],
+      facts: [
+        ["Tiles in use", tiles],
+        closed && ["State", "drained"],
+        ...budgets
+          .slice(0, MOST_BUDGETS_LISTED)
+          .map(({ owner, used, budget }) => [`Budget of ${owner}`, usage(used, budget)]),
+      ],
     });
     return h(
       "div.room",
@@ -165,6 +184,8 @@ function rooms(allRows, plan) {
         h("bdi", name),
         h("span.soft", ` ${tiles} tiles`),
         closed && h("span.tag", "drained"),
+        overspent.length > 0 &&
+          h("span.tag.bad", `${counted(overspent.length, "budget")} exceeded`),
       ),
       supplies(upses, plan),
       floor(rows, plan),

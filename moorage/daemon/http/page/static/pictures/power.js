@@ -38,7 +38,7 @@ export function power(state) {
       [
         "Largest demand that fits",
         figureDown(state.largest_demand ?? 0),
-        `no demand can reach ${figure(state.stranded_power)} of the free power`,
+        `${figure(state.stranded_power)} of the free power is out of any demand's reach`,
       ],
       ["Device capacity", figure(state.capacity), `${figure(state.failover_capacity)} in failover`],
     ],
@@ -60,19 +60,23 @@ export function power(state) {
   };
 }
 
-function underFailure({ devices, pairs, capacity, failover_capacity }, failed) {
+function underFailure({ devices: listed, pairs, capacity, failover_capacity }, failed) {
+  const devices = listed.map((device) => ({ throttled_load: device.load, ...device }));
   const broken = pairs.filter((pair) => pair.devices.includes(failed));
   const taken = new Map(
-    broken.map((pair) => [pair.devices.find((id) => id !== failed), pair.power / 2]),
+    broken.map((pair) => [
+      pair.devices.find((id) => id !== failed),
+      (pair.failover_power ?? pair.power) / 2,
+    ]),
   );
-  const lost = devices.find(({ id }) => id === failed)?.load ?? 0;
+  const lost = devices.find(({ id }) => id === failed)?.throttled_load ?? 0;
   // This much of the failed device's load is on pairs that were left out of the list.
   const unlisted = lost - sum([...taken.values()], Number);
   return devices.map((device) => {
     const dead = device.id === failed;
     const atMost = unlisted > lost * 1e-9 && !taken.has(device.id);
     const added = atMost
-      ? Math.min(unlisted, device.worst_load - device.load)
+      ? Math.min(unlisted, device.worst_load - device.throttled_load)
       : (taken.get(device.id) ?? 0);
     return {
       ...device,
@@ -81,7 +85,7 @@ function underFailure({ devices, pairs, capacity, failover_capacity }, failed) {
       failure: failed,
       dead,
       atMost,
-      now: dead ? 0 : device.load + added,
+      now: dead ? 0 : device.throttled_load + added,
     };
   });
 }
@@ -105,6 +109,7 @@ function matrix(lines, state, heaviest, failed) {
       facts: [
         ["Power", figure(top.power)],
         ["On each", figure(top.power / 2)],
+        top.failover_power < top.power && ["Throttled to", figure(top.failover_power)],
       ],
       hint: pairs.length > 1 && `The heaviest of ${counted(pairs.length, "pair")} in this block`,
       related: [`line ${a}`, `line ${b}`],
@@ -136,7 +141,7 @@ function matrix(lines, state, heaviest, failed) {
 }
 
 function lineGauge(line, at, failed, drained) {
-  const raised = (device) => (failed ? device.now : device.worst_load);
+  const raised = (device) => (failed ? device.now : Math.max(device.worst_load, device.load));
   const device = line.find(({ dead }) => dead) ?? greatest(line, raised);
   const inspect = () => ({
     title: device.id,
