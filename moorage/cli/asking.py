@@ -1,6 +1,5 @@
 """`moorage status`, `list` and `fit`: questions for a running daemon."""
 
-import json
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,12 +9,15 @@ import click
 from moorage.cli import describing, options
 from moorage.cli.connect import daemon
 from moorage.cli.console import Exit, echo_json, printable
+from moorage.cli.pairs import read_pairs
 from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.settings import ClientSettings
 from moorage.kinds import KINDS
 
 _SHARD_COLUMNS = ("shard", "state", "lag", "deciding", "url", "trouble")
 _POOL_COLUMNS = ("pool", "kind", "policy", "shard", "live", "use", "headroom", "overloaded")
+
+_daemon_options = settings_options(ClientSettings, listed=("url", "token"))
 
 
 def _say(lines: Iterable[str]) -> None:
@@ -30,7 +32,7 @@ def _rounded(pool: dict[str, Any]) -> dict[str, Any]:
 @click.command()
 @click.argument("pool", required=False)
 @options.as_json
-@settings_options(ClientSettings)
+@_daemon_options
 def status(pool: str | None, as_json: bool, **rest: Any) -> None:
     """Show the shards and pools, or one pool's parts."""
     with daemon(read_settings(ClientSettings, rest)) as client:
@@ -43,6 +45,7 @@ def status(pool: str | None, as_json: bool, **rest: Any) -> None:
         if answer["owners"]:
             columns = ("owner", "resource", "room", "used", "limit")
             _say(["", "Owners:", *describing.rows_of(answer["owners"], columns)])
+        _say(describing.suggestions(answer["suggestions"]))
     else:
         _say(describing.rows_of(answer["shards"], _SHARD_COLUMNS))
         pools = describing.rows_of(list(map(_rounded, answer["pools"])), _POOL_COLUMNS)
@@ -55,7 +58,7 @@ def status(pool: str | None, as_json: bool, **rest: Any) -> None:
 @click.option("--owner", metavar="NAME", help="Only this owner's.")
 @click.option("--id", "arrival_id", metavar="ID", help="Only this one.")
 @options.as_json
-@settings_options(ClientSettings)
+@_daemon_options
 def list_(
     pool: str,
     target: str | None,
@@ -81,47 +84,41 @@ def list_(
 @click.argument("pool")
 @click.argument("fields", metavar="NAME=VALUE...", nargs=-1, required=True)
 @options.as_json
-@settings_options(ClientSettings)
+@_daemon_options
 def fit(pool: str, fields: Sequence[str], as_json: bool, **rest: Any) -> None:
-    """Say where an arrival would go, or why it would not fit, and how many like it would.
+    """Say where an arrival would go, or why not, and how many would fit.
 
-    A NAME is one of the arrival's fields, with dots for what is nested, as in labels.zone=a. In a
-    hosts pool any other is a resource: cpu=4 memory=16. Exits with 1 if it does not fit.
+    A NAME is one of the arrival's fields, with dots for what is nested, as in labels.zone=a, and
+    commas in a list, as in rooms=A,B. In a hosts pool any other NAME is a resource: cpu=4
+    memory=16. Exits with 1 if it does not fit.
     """
     with daemon(read_settings(ClientSettings, rest)) as client:
         answer = client.fit(pool, _arrival(fields, client.get(pool)["kind"]))
     if as_json:
         echo_json(answer)
     elif answer["status"] == "placed":
-        more = f"{'At least ' if answer.get('at_least') else ''}{answer['fits']:,}"
-        _say([f"It would go on {describing.where(answer['placement'])}. {more} like it would fit."])
+        _say([f"It would go on {describing.where(answer['placement'])}. {_room(answer)}"])
     else:
         _say([f"It would be {answer['status']}: {answer.get('reason', {}).get('message', '')}"])
     if answer["status"] != "placed":
         sys.exit(Exit.CANNOT_RUN if answer["status"] == "invalid" else Exit.FOUND_FAULT)
 
 
+def _room(answer: dict[str, Any]) -> str:
+    if answer.get("unlimited"):
+        return "This pool never fills up."
+    if answer.get("at_least"):
+        return f"There is room for at least {answer['fits']:,} like it."
+    count = "only this one" if answer["fits"] == 1 else f"{answer['fits']:,} like it"
+    return f"There is room for {count}."
+
+
 def _arrival(pairs: Sequence[str], kind: str) -> dict[str, Any]:
-    known, fields = KINDS[kind].arrival.__dataclass_fields__, dict[str, Any]()
-    for pair in pairs:
-        name, equals, text = pair.partition("=")
-        if not name or not equals:
-            raise click.BadParameter(f"{pair!r} is not NAME=VALUE")
-        if "resources" in known and name.partition(".")[0] not in known:
-            name = f"resources.{name}"
-        # The names of labels and resources have dots of their own.
-        *parents, last = name.split(".", 1 if name.startswith(("labels.", "resources.")) else -1)
-        inner = fields
-        for parent in parents:
-            if not isinstance(inner := inner.setdefault(parent, {}), dict):
-                raise click.BadParameter(f"{parent!r} is given twice")
-        inner[last] = parse_value(text)
-    return fields
+    known = KINDS[kind].arrival.__dataclass_fields__
 
+    def in_full(pair: str) -> str:
+        name, equals, _ = pair.partition("=")
+        is_resource = name and equals and "resources" in known and name.split(".")[0] not in known
+        return f"resources.{pair}" if is_resource else pair
 
-def parse_value(text: str) -> Any:
-    """JSON if it is that, and otherwise the text itself."""
-    try:
-        return json.loads(text, parse_constant=str)
-    except ValueError:
-        return text
+    return read_pairs(map(in_full, pairs))

@@ -25,12 +25,17 @@ def reporting_errors() -> Iterator[None]:
         sys.exit(Exit.CANNOT_RUN)
 
 
+def knows_a_daemon(settings: ClientSettings) -> bool:
+    """Beside Kafka, the daemon on this machine may well serve some other log."""
+    return not settings.kafka or "url" in settings.model_fields_set
+
+
 @contextmanager
 def daemon(settings: ClientSettings) -> Iterator["DaemonClient"]:
     """For what only a daemon can answer."""
     from moorage.daemon.http.client import DaemonClient
 
-    if settings.kafka and "url" not in settings.model_fields_set:
+    if not knows_a_daemon(settings):
         raise click.UsageError("only a daemon can answer this: give its --url")
     with reporting_errors(), closing(DaemonClient(settings)) as client:
         yield client

@@ -8,6 +8,8 @@ from moorage.cli.tables import table
 
 Fields = Mapping[str, Any]
 
+_NAMED = 10  # of a long list
+
 
 def brief(value: Any) -> str:
     """Any JSON on one line, without its punctuation."""
@@ -24,6 +26,10 @@ def _nested(value: Any) -> str:
     return f"({brief(value)})" if isinstance(value, dict) else brief(value)
 
 
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMED]) + (", …" if len(names) > _NAMED else "")
+
+
 def where(placement: Fields) -> str:
     first, *rest = placement.values()
     name = "->".join(first) if "path" in placement else brief(first)
@@ -32,14 +38,11 @@ def where(placement: Fields) -> str:
 
 def outcome(decision: Fields, *, is_preview: bool) -> str:
     """One line for a decision that places something, or fails to."""
-    name, why = decision.get("id"), decision.get("reason")
-    if why:
-        lost = (
-            ("would be released" if is_preview else "was released")
-            if decision.get("released")
-            else ""
-        )
-        return f"{name}: {f'{lost}; ' if lost else ''}{why['message']}"
+    name = decision.get("id")
+    if why := decision.get("reason"):
+        if decision.get("released"):
+            return f"{name}: {'would be' if is_preview else 'was'} released; {why['message']}"
+        return f"{name}: {'would stay' if is_preview else 'stays'}; {why['message']}"
     origin = f" from {where(decision['from'])}" if "from" in decision else ""
     verb = ("would move" if is_preview else "moved") if origin else "stays"
     return f"{name}: {verb}{origin} {'to' if origin else 'on'} {where(decision['placement'])}"
@@ -53,8 +56,9 @@ def rows_of(records: Sequence[Fields], columns: Sequence[str]) -> list[str]:
     return table(columns, rows, sorted(is_text)) if records else []
 
 
+_STATES = ("drained", "overloaded")
 _PARTS = {
-    "hosts": ("id", "vms", "used", "capacity", "labels"),
+    "hosts": ("id", "vms", "used", "capacity", "devices", "labels"),
     "devices": (
         "id",
         "parent",
@@ -68,28 +72,37 @@ _PARTS = {
     "rows": ("id", "room", "cooling", "tiles", "used", "owners"),
     "machines": ("id", "speed", "jobs", "load"),
     "links": ("id", "flows", "load", "capacity", "use"),
-    "servers": ("id", "apps", "load"),
+    "servers": ("id", "apps", "load", "capacity"),
 }
 
 
 def parts(state: Fields) -> Iterator[str]:
-    """A table for each sort of part that the pool has."""
+    """A table for each sort of part that the pool has, and then the parts that need attention."""
     for sort, columns in _PARTS.items():
-        if records := [
-            _summed(part) | _condition(part["id"], state) for part in state.get(sort, ())
-        ]:
+        if records := [_completed(part, state) for part in state.get(sort, ())]:
             yield from ("", f"{sort.capitalize()}:", *rows_of(records, (*columns, "state")))
         if hidden := state.get("left_out", {}).get(sort):
             yield f"… and {hidden:,} more"
+    # Rooms, tile groups and closed hosts have no line above.
+    if lines := [f"{word.capitalize()}: {some(state[word])}" for word in _STATES if state[word]]:
+        yield from ("", *lines)
 
 
-def _summed(part: Fields) -> dict[str, Any]:
+def _completed(part: Fields, state: Fields) -> dict[str, Any]:
+    """With the pool's own limits, its tile groups and devices summed, and its state."""
+    common = {key: state[key] for key in ("capacity", "failover_capacity") if key in state}
     groups = part.get("groups", ())
-    return {
-        **part,
-        **{key: sum(group[key] for group in groups) for key in ("tiles", "used") if groups},
+    sums = {key: sum(group[key] for group in groups) for key in ("tiles", "used") if groups}
+    words = ", ".join(word for word in _STATES if part["id"] in state[word])
+    devices = {
+        kind: f"{sum(any(each['used'].values()) for each in its)} of {len(its)} in use"
+        for kind, its in part.get("devices", {}).items()
     }
+    return {**common, **part, **sums, "devices": devices, "state": words}
 
 
-def _condition(name: str, state: Fields) -> dict[str, str]:
-    return {"state": ", ".join(word for word in ("drained", "overloaded") if name in state[word])}
+def suggestions(counts: Fields) -> Iterator[str]:
+    overridden = {reason: count for reason, count in counts["overridden"].items() if count}
+    if total := counts["accepted"] + sum(overridden.values()):
+        reasons = f"; overridden: {brief(overridden)}" if overridden else ""
+        yield from ("", f"Suggestions: {counts['accepted']:,} of {total:,} accepted{reasons}")

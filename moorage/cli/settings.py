@@ -1,7 +1,7 @@
 """Turns a settings model into flags, and reads it from flags, the environment and a TOML file."""
 
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
@@ -20,7 +20,11 @@ M = TypeVar("M", bound=BaseModel)
 _KEYS = DaemonSettings.model_fields.keys() | ClientSettings.model_fields.keys()
 
 
-def settings_options(model: type[BaseModel]) -> Callable[[F], F]:
+def settings_options(
+    model: type[BaseModel], listed: Container[str] | None = None
+) -> Callable[[F], F]:
+    """A flag for each setting. The help has them all, unless only some are `listed`."""
+
     def decorate(command: F) -> F:
         for name, field in reversed(model.model_fields.items()):
             default = "" if field.default is None else f"  [default: {field.default}]"
@@ -29,6 +33,7 @@ def settings_options(model: type[BaseModel]) -> Callable[[F], F]:
                 envvar=f"MOORAGE_{name.upper()}",
                 metavar=_metavar(name, field),
                 help=f"{field.description}{default}",
+                hidden=listed is not None and name not in listed,
             )(command)
         return click.option(
             "--config",

@@ -23,6 +23,7 @@ from moorage.events.decision import Decision
 from moorage.events.parsing import peek
 from moorage.replay.files import Block, FileError, read_blocks
 from moorage.replay.run import WholeBlocks
+from moorage.replay.wording import counted
 
 _PARCEL_EVENTS = wire.MAX_BODY_EVENTS // 5
 
@@ -84,7 +85,7 @@ def _preview(
         if sink:
             _write(sink, decisions)
     statuses = Counter[str](Decision.from_json(answer).status for answer in decisions)
-    _sum_up("Stored nothing of", len(records), statuses, as_json, out if as_json else out or "-")
+    _sum_up("Previewed", len(records), statuses, as_json, out if as_json else out or "-")
 
 
 def _sum_up(done: str, events: int, statuses: Counter[str], as_json: bool, out: str | None) -> None:
@@ -92,7 +93,8 @@ def _sum_up(done: str, events: int, statuses: Counter[str], as_json: bool, out: 
         echo_json({"events": events, "statuses": statuses}, err=is_stdout(out))
     else:
         outcome = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-        click.echo(f"{done} {events:,} events{outcome and ': '}{outcome}.", err=is_stdout(out))
+        sent = counted(events, "event")
+        click.echo(f"{done} {sent}{outcome and ': '}{outcome}.", err=is_stdout(out))
 
 
 def _parcels(blocks: Iterable[Block], log: str) -> Iterator[tuple[int, list[bytes]]]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
-from moorage.events.base import Arrival, Placement
+from moorage.events.base import Arrival
 from moorage.events.parsing import dump_event
 from moorage.events.reasons import Reason
 from moorage.handlers.placing import choose_placement
@@ -16,7 +16,7 @@ from moorage.state.fixed import from_fixed
 from moorage.state.ledger import AnyAllocation, AnyLedger, copy_placement
 
 MOST_COUNTED = 100_000
-_COUNTED_WHERE_UNLIMITED, _COUNTED_BY_POLICY = 1000, 50
+_COUNTED_WHERE_UNLIMITED = 1000
 _SAMPLED_ARRIVALS, _COMMON_SHAPES = 2000, 5
 _ENVELOPE = {field.name for field in fields(Arrival)} - {"owner"}
 # These say nothing of an arrival's shape.
@@ -78,24 +78,44 @@ def common_shapes(ledger: AnyLedger) -> list[tuple[dict[str, Any], int]]:
 
 
 def count_fits(pool: Pool, arrival: Arrival, may_go_on: Callable[[], bool]) -> tuple[int, bool]:
-    """How many like this would be placed in a row, and whether the count stopped early."""
+    """How many like this would be placed in a row, and whether that is only a lower bound.
+
+    The ledger's own search is quick, but the pool's policy may pack them better or worse.
+    """
+    ledger, arrival = pool.ledger, replace(arrival, pin=None, force=None)
+    quick, is_cut = _count(pool, arrival, may_go_on, by_policy=False)
+    if is_cut or not quick or _is_independent(ledger, arrival):
+        return quick, is_cut
+    exact, is_cut = _count(pool, arrival, may_go_on, by_policy=True)
+    return max(exact, quick) if is_cut else exact, is_cut
+
+
+def _is_independent(ledger: AnyLedger, arrival: Arrival) -> bool:
+    """Whether each takes one part by itself, so that every policy places as many."""
+    if request_of(arrival).keys() & _GROUP_RULES:
+        return False
+    found = ledger.find(arrival)
+    return isinstance(found, Reason) or len(ledger.parts(arrival, found)) == 1
+
+
+def _count(
+    pool: Pool, arrival: Arrival, may_go_on: Callable[[], bool], *, by_policy: bool
+) -> tuple[int, bool]:
     ledger, transaction = pool.ledger, pool.transaction
     with transaction.trial(ledger.now_s):
         for count in range(MOST_COUNTED if ledger.can_fill_up else _COUNTED_WHERE_UNLIMITED):
             if not may_go_on():
                 return count, True
-            another = replace(arrival, id=f"\0{count}", pin=None, force=None)
+            another = replace(arrival, id=f"\0{count}")
             if transaction.check_quota(another):
                 return count, False
-            found: Placement | Reason | None
-            if count < _COUNTED_BY_POLICY:
-                found = choose_placement(pool, another, ledger.now_s).placement
-            else:
-                found = ledger.find(another)
-            if found is None or isinstance(found, Reason):
+            if by_policy:
+                chosen = choose_placement(pool, another, ledger.now_s).placement
+                if chosen is None:
+                    return count, False
+                transaction.apply(Place(another, chosen))
+            elif isinstance(found := ledger.find(another), Reason):
                 return count, False
-            if count < _COUNTED_BY_POLICY:
-                transaction.apply(Place(another, found))
             else:
                 ledger.place(another, found)
     return count + 1, True

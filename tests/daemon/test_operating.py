@@ -6,9 +6,13 @@ import pty
 import subprocess
 
 import pytest
+from click.testing import CliRunner
 
-from harness.daemon import MOORAGE, as_lines, moorage
+from harness.daemon import MOORAGE, Daemon, as_lines, moorage
+from harness.waiting import free_port
+from moorage.cli.main import main
 from moorage.kinds import KINDS
+from tests.page.pools import hall, racks
 from tests.support.events import event, fleet, vm
 from tests.support.streams import mixed_log
 
@@ -20,15 +24,45 @@ FIT = {
     "network": ["from=n0", "to=n1", "size=1"],
     "servers": ["size=2"],
 }
+PARTS = {
+    **{kind: kind for kind in ("hosts", "machines", "servers")},
+    "power": "devices",
+    "hall": "rows",
+    "network": "links",
+}
 
 
-def ask(daemon, *arguments, check=True):
-    return json.loads(moorage(*arguments, "--json", "--url", daemon.url, check=check).stdout)
+@pytest.fixture(scope="module")
+def shared_daemon(tmp_path_factory):
+    with Daemon("--data-dir", tmp_path_factory.mktemp("data")) as daemon:
+        yield daemon.ready()
 
 
-def test_every_kind_answers_through_either_of_two_daemons(kafka):
+@pytest.fixture
+def daemon(shared_daemon):
+    yield shared_daemon
+    shared_daemon.post([event("delete", force=True)])
+
+
+def run(*arguments, code=0):
+    done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == code, done.output
+    return done
+
+
+def say(daemon, command, code=0):
+    return run(*command.split(), "--url", daemon.url, code=code).output
+
+
+def ask(daemon, *arguments, code=0):
+    return json.loads(run(*arguments, "--json", "--url", daemon.url, code=code).stdout)
+
+
+def test_every_kind_is_operated_through_either_of_two_daemons(kafka, monkeypatch):
+    monkeypatch.setenv("MOORAGE_TOKEN", "t")
     first = kafka.start("--partitions", 4, env={"MOORAGE_TOKEN": "t"})
-    second = kafka.start(env={"MOORAGE_TOKEN": "t"})
+    # Once killed, it is still taken to hold its shards.
+    second = kafka.start("--session-timeout-s", 60, env={"MOORAGE_TOKEN": "t"})
     for daemon in (first, second):
         daemon.http.headers["Authorization"] = "Bearer t"
         daemon.wait_until(
@@ -36,20 +70,36 @@ def test_every_kind_answers_through_either_of_two_daemons(kafka):
         )
     events = list(mixed_log(8))
     preview = first.post(events, dry_run="together")
-    assert not ask(first, "status", "--token", "t")["pools"]
+    assert not ask(first, "status")["pools"]
     assert [each["status"] for each in first.post(events)] == [each["status"] for each in preview]
 
-    pools = ask(second, "status", "--token", "t")["pools"]
+    pools = ask(second, "status")["pools"]
     assert [pool["pool"] for pool in pools] == sorted(KINDS)
+    assert 0 < len(first.http.get("/v1/pools").json()["pools"]) < len(pools)
+    releases = []
     for pool in pools:
-        name, flags = pool["pool"], ("--token", "t")
-        assert len(ask(first, "list", name, *flags)["placements"]) == pool["live"]
-        assert ask(first, "fit", name, *FIT[name], *flags)["fits"] >= 1
-        assert b"id" in moorage("status", name, "--url", second.url, *flags).stdout
+        name = pool["pool"]
+        held = ask(first, "list", name)["placements"]
+        assert len(held) == pool["live"]
+        assert ask(first, "fit", name, *FIT[name])["fits"] >= 1
+        part = ask(second, "status", name)["state"][PARTS[name]][0]["id"]
+        assert part in say(second, f"status {name}")
+        on_part = [each["id"] for each in ask(second, "list", name, "--on", part)["placements"]]
+        assert ask(first, "drain", name, part, "--dry-run")["still_there"] == on_part
+        assert ask(second, "drain", name, part)["still_there"] == on_part
+        assert say(first, f"undrain {name} {part}") == f"{part} is undrained.\n"
+        releases.append({"type": "release", "pool": name, "id": held[0]["id"]})
+
+    alone = first.post(releases * 2, dry_run="true")
+    assert [(each["pool"], each["status"]) for each in alone] == [
+        (each["pool"], "applied") for each in releases * 2
+    ]
+
+    second.kill()
+    assert f"no answer from the daemon at {second.url}" in say(first, "status")
 
 
-def test_a_listing_is_paged_and_filtered(embedded):
-    daemon = embedded.start()
+def test_a_listing_is_paged_and_filtered(daemon):
     daemon.post([fleet(a=99, b=99), *(vm(n, 1, "ab"[n % 2], owner=f"o{n % 3}") for n in range(12))])
     daemon.post([event("move", id=0)])
 
@@ -64,16 +114,14 @@ def test_a_listing_is_paged_and_filtered(embedded):
     assert daemon.http.get("/v1/pools/p/placements?target=c").status_code == 404
 
 
-def test_a_part_of_a_kind_with_no_index_is_listed(embedded):
-    daemon = embedded.start()
+def test_a_part_of_a_kind_with_no_index_is_listed(daemon):
     pool = event("pool", kind="power", devices=3, capacity=9, failover_capacity=9)
     pins = [event("demand", id=pair, power=1, pin={"devices": list(pair)}) for pair in ("01", "12")]
     daemon.post([pool, *pins])
     assert [each["id"] for each in ask(daemon, "list", "p", "--on", "2")["placements"]] == ["12"]
 
 
-def test_fit_counts_room_and_quota_and_changes_nothing(embedded):
-    daemon = embedded.start()
+def test_fit_counts_room_and_quota_and_changes_nothing(daemon):
     daemon.post(
         [fleet(a=200, b=7) | {"quotas": {"shop": {"cpu": 9}}}, vm("x", 2, "a", owner="shop")]
     )
@@ -81,7 +129,7 @@ def test_fit_counts_room_and_quota_and_changes_nothing(embedded):
         102,
         3,
     ]
-    refused = ask(daemon, "fit", "p", "cpu=500", check=False)
+    refused = ask(daemon, "fit", "p", "cpu=500", code=1)
     assert (refused["fits"], refused["reason"]["code"]) == (0, "capacity")
     (shape,) = daemon.http.get("/v1/pools/p/fits").json()["shapes"]
     assert (shape["request"], shape["live"]) == ({"resources": {"cpu": 2}}, 1)
@@ -91,17 +139,17 @@ def test_fit_counts_room_and_quota_and_changes_nothing(embedded):
     )
 
 
-def test_suggestions_are_counted_by_outcome(embedded):
-    daemon, shown = embedded.start(), {"suggested": {"host": "a"}}
+def test_suggestions_are_counted_by_outcome(daemon):
+    shown = {"suggested": {"host": "a"}}
     override = {"override": {"reason": "already_reserved"}}
     daemon.post([fleet(a=9, b=9), vm("x", 1, "a", **shown), vm("y", 1, "b", **shown, **override)])
     counted = {"accepted": 1, "overridden": {"already_reserved": 1}}
     daemon.wait_until(lambda: ask(daemon, "status", "p")["suggestions"] == counted, "the counts")
+    assert "1 of 2 accepted; overridden: already_reserved=1" in say(daemon, "status p")
     assert daemon.metric("moorage_suggestions_total", outcome="accepted") == 1
 
 
-def test_events_that_are_tried_together_meet_each_other_and_are_not_stored(embedded):
-    daemon = embedded.start()
+def test_events_that_are_tried_together_meet_each_other_and_are_not_stored(daemon):
     daemon.post([fleet(a=8), vm("x", 4)])
     plan = [vm("y", 4), vm("z", 4), event("release", id="x"), vm("z", 4)]
     printed = moorage("send", "-", "--dry-run", "--url", daemon.url, stdin=as_lines(plan)).stdout
@@ -111,8 +159,7 @@ def test_events_that_are_tried_together_meet_each_other_and_are_not_stored(embed
 
 
 @pytest.mark.parametrize(("reply", "live"), [(b"n\n", 1), (b"y\n", 0)])
-def test_a_loss_is_shown_and_asked_about_on_a_terminal(embedded, reply, live):
-    daemon = embedded.start()
+def test_a_loss_is_shown_and_asked_about_on_a_terminal(daemon, reply, live):
     daemon.post([fleet(a=8, b=1), vm("x", 4, "a")])
     keyboard, terminal = pty.openpty()
     os.write(keyboard, reply)
@@ -127,17 +174,55 @@ def test_a_loss_is_shown_and_asked_about_on_a_terminal(embedded, reply, live):
 def test_move_and_release(site):
     daemon = site.start()
     daemon.post([fleet(a=8, b=8, c=8), vm("x", 4, "a")])
-    assert (
-        moorage("move", "p", "x", "--to", "host=c", *site.client).stdout
-        == b"x: moved from a to c\n"
-    )
-    assert moorage("release", "p", "x", *site.client).stdout == b"x is released.\n"
-    assert moorage("release", "p", "y", *site.client, check=False).returncode == 1
+    assert run("move", "p", "x", "--to", "host=c", *site.client).output == "x: moved from a to c\n"
+    assert run("release", "p", "x", "--key", "k", *site.client).output == "x is released.\n"
+    assert "done before" in run("release", "p", "x", "--key", "k", *site.client).output
+    assert "another event" in run("drain", "p", "a", "--key", "k", *site.client, code=1).output
+    assert "'y'" in run("release", "p", "y", *site.client, code=1).output
 
 
-def test_an_array_is_taken_and_lines_without_their_content_type_are_explained(embedded):
-    daemon, events = embedded.start(), [fleet(a=8), vm("x", 4)]
+def test_a_drain_through_kafka_says_what_is_still_there_or_why_it_cannot(kafka):
+    daemon = kafka.start()
+    daemon.post([fleet(a=8, b=2), vm("x", 4, "a"), vm("y", 2, "a")])
+    drain = "drain", "p", "a", *kafka.client
+    assert "give its --url" in run(*drain).stderr
+    assert "It still holds 2: x, y" in run(*drain, "--url", daemon.url).stdout
+    assert "It still holds 1: x" in run(*drain, "--evacuate", code=1).stdout
+    unanswered = run("drain", "p", "b", *kafka.client, "--url", f"http://127.0.0.1:{free_port()}")
+    assert unanswered.stdout == "b is drained.\n"
+    assert "what is still there is unknown" in unanswered.stderr
+
+
+def test_a_hall_is_asked_and_moved_in_without_json(daemon):
+    daemon.post([{"pool": "p", **e} for e in (hall("abc", ["ab", "bc"]), racks("ab", 2, 10))])
+    fitted = say(daemon, "fit p count=2 power=1 cooling=1 rooms=R group=1.10 same=row")
+    assert fitted.endswith("There is room for 3 like it.\n")
+    moved = say(daemon, "move p ab --to row=row --to groups.bc=2")
+    assert moved == "ab: moved from row (ab=2) to row (bc=2)\n"
+    say(daemon, "drain p R")
+    assert say(daemon, "status p").endswith("\nDrained: R\n")
+
+
+def test_fit_explains_a_bad_value_and_a_pool_with_no_limit(daemon):
+    daemon.post([event("pool", kind="power", devices=4, capacity=100, failover_capacity=125)])
+    assert "should be a valid number" in say(daemon, "fit p power=1e999", code=2)
+    assert daemon.http.post("/v1/pools/p/fit", json=[["power", 1]]).status_code == 400
+
+    daemon.post([{"type": "pool", "pool": "cloud", "kind": "hosts", "host": {"cpu": 8}}])
+    assert say(daemon, "fit cloud cpu=1").endswith("This pool never fills up.\n")
+
+
+def test_status_shows_the_devices_of_a_host(daemon):
+    gpus = {"gpu": [{"share": 1}] * 2}
+    host = {"id": "a", "resources": {"cpu": 8}, "devices": gpus}
+    half = {"gpu": {"each": {"share": 0.5}}}
+    daemon.post([event("pool", kind="hosts", hosts=[host]), vm("x", 1, devices=half)])
+    assert "gpu=1 of 2 in use" in say(daemon, "status p")
+
+
+def test_an_array_is_taken_and_lines_without_their_content_type_are_explained(daemon):
+    events = [fleet(a=8), vm("x", 4)]
     refused = daemon.http.post("/v1/events", content=as_lines(events))
     assert "application/x-ndjson" in refused.json()["error"]["message"]
     answers = daemon.http.post("/v1/events", json=events).json()
-    assert [(each["offset"], each["status"]) for each in answers] == [(0, "applied"), (1, "placed")]
+    assert [each["status"] for each in answers] == ["applied", "placed"]

@@ -1,7 +1,6 @@
 """A daemon's API as its clients use it: the log, and the state of the pools."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from operator import itemgetter
 from typing import Any
 from urllib.parse import quote
@@ -57,10 +56,14 @@ class DaemonClient:
         own = self._ask("GET", "/v1/pools").json()
         shards, pools = {shard["shard"]: shard for shard in own["shards"]}, own["pools"]
         for url in sorted({shard["url"] for shard in own["shards"] if "url" in shard}):
-            with suppress(LogError):  # its shards stay "elsewhere"
+            try:
                 peer = self._ask("GET", f"{url.rstrip('/')}/v1/pools").json()
-                shards |= {s["shard"]: s | {"url": url} for s in peer["shards"] if "url" not in s}
-                pools += peer["pools"]
+            except LogError as error:
+                trouble = {"trouble": f"its pools are not listed: {error}"}
+                shards |= {n: s | trouble for n, s in shards.items() if s.get("url") == url}
+                continue
+            shards |= {s["shard"]: s | {"url": url} for s in peer["shards"] if "url" not in s}
+            pools += peer["pools"]
         numbers = sorted({*range(own["shard_count"]), *shards})
         return {
             "shards": [
@@ -87,12 +90,17 @@ class DaemonClient:
         self._client.close()
 
     def _ask(self, method: str, path: str, **request: Any) -> httpx.Response:
+        peer = None if path.startswith("/") else path
         try:
             answer = self._client.request(method, path, **request)
             if answer.status_code == httpx.codes.TEMPORARY_REDIRECT:
                 # To a peer, which needs the token. httpx would not send that to another address.
-                answer = self._client.request(method, answer.headers["location"], **request)
+                peer = answer.headers["location"]
+                answer = self._client.request(method, peer, **request)
         except httpx.HTTPError as error:
+            if peer:
+                other = peer.rpartition("/v1/")[0]
+                raise LogError(f"no answer from the daemon at {other} ({error})") from None
             hint = "start one with `moorage run`, or give --url or --kafka"
             raise LogError(f"no answer from a daemon at {self._url} ({error}): {hint}") from None
         if answer.is_success:

@@ -4,6 +4,7 @@ import asyncio
 import codecs
 import json
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -107,11 +108,21 @@ async def _decided(records: list[bytes], manager: ShardManager, request: Request
 
 
 def _try_each(records: list[bytes], manager: ShardManager, request: Request) -> list[bytes]:
-    decisions = []
-    for record in records:
-        with engine_for(peek(record).pool, manager, request) as engine:
-            decisions.append(engine.decide(record, timestamp=time.time()).to_json())
-    return decisions
+    """Events for one shard are redirected to it. Otherwise no one daemon may hold them all."""
+    pools, places = [peek(record).pool for record in records], defaultdict(list)
+    for place, pool in enumerate(pools):
+        places[home_of(pool, manager)].append(place)
+    decisions: dict[int, bytes] = {}
+    for partition, its in places.items():
+        if len(places) > 1 and partition not in manager.shards:
+            with _peer(partition, manager) as peer:
+                answers = peer.submit([records[place] for place in its], dry_run="true")
+            decisions.update(zip(its, answers, strict=True))
+            continue
+        for place in its:
+            with engine_for(pools[place], manager, request) as engine:
+                decisions[place] = engine.decide(records[place], timestamp=time.time()).to_json()
+    return [decisions[place] for place in range(len(records))]
 
 
 def _try_together(records: list[bytes], manager: ShardManager, request: Request) -> list[bytes]:
@@ -123,19 +134,19 @@ def _try_together(records: list[bytes], manager: ShardManager, request: Request)
                 snapshot = capture(engine, pools)
             images.append(decode_snapshot(encode_snapshot(snapshot)))
         else:
-            images.append(decode_snapshot(_from_peer(partition, manager)))
+            with _peer(partition, manager) as peer:
+                images.append(decode_snapshot(peer.snapshot(partition)))
     copy, now_s = Engine(default_policy=manager.settings.default_policy), time.time()
     deletions = [each for image in images for each in image.deletions]
     load(copy, Image(0, [pool for image in images for pool in image.pools], deletions))
     return [replace(copy.submit(each, timestamp=now_s), offset=None).to_json() for each in records]
 
 
-def _from_peer(partition: int, manager: ShardManager) -> bytes:
+def _peer(partition: int, manager: ShardManager) -> closing[DaemonClient]:
     if (url := manager.backend.peers().get(partition)) is None:
         raise Unavailable(f"no daemon holds shard {partition} at the moment")
     settings = ClientSettings.model_validate({"url": url, "token": manager.settings.token})
-    with closing(DaemonClient(settings)) as peer:
-        return peer.snapshot(partition)
+    return closing(DaemonClient(settings))
 
 
 def _lines(lines: Sequence[bytes]) -> bytes:

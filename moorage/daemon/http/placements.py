@@ -1,7 +1,9 @@
 """Routes that say what a pool holds, and what more it would take."""
 
 import time
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import islice
 from operator import attrgetter
 from typing import Annotated, Any, cast
 from urllib.parse import unquote
@@ -21,8 +23,9 @@ from moorage.state.ledger import AnyAllocation
 
 router = APIRouter(prefix="/v1/pools/{pool}")
 
+_NUMBER = attrgetter("number")
 _CHECKED_AT_ONCE = 2000  # allocations, while the shard waits
-_COUNTING_S, _COUNTING_A_SHAPE_S = 1.0, 0.05
+_COUNTING_S, _COUNTING_A_SHAPE_S = 1.0, 0.05  # of CPU time, so a busy machine counts as far
 
 
 @router.get("/placements")
@@ -48,22 +51,28 @@ def list_placements(
             held, target = ledger.allocations_on(target), ""
         else:
             held = list(ledger.live.values())  # quick, and the rest is done beside the shard
-    held = [each for each in held if each.number >= first and owner in ("", each.arrival.owner)]
-    held.sort(key=attrgetter("number"))
-    wanted = _on(target, held, pool, manager, request) if target else iter(held)
-    page = [each for _, each in zip(range(limit + 1), wanted, strict=False)]
+    held.sort(key=_NUMBER)
+    rest = islice(held, bisect_left(held, first, key=_NUMBER), None)
+    owned = (each for each in rest if owner in ("", each.arrival.owner))
+    page = list(islice(_on(target, owned, pool, manager, request) if target else owned, limit + 1))
     later = str(page[limit].number) if len(page) > limit else None
     return as_json({"placements": list(map(queries.listing, page[:limit])), "cursor": later})
 
 
 def _on(
-    target: str, held: Sequence[AnyAllocation], pool: str, manager: ShardManager, request: Request
+    target: str, held: Iterator[AnyAllocation], pool: str, manager: ShardManager, request: Request
 ) -> Iterator[AnyAllocation]:
-    for start in range(0, len(held), _CHECKED_AT_ONCE):
+    while some := list(islice(held, _CHECKED_AT_ONCE)):
         with pool_for(pool, manager, request) as found:
-            ledger, some = found.ledger, held[start : start + _CHECKED_AT_ONCE]
-            current = filter(None, (ledger.live.get(each.arrival.id) for each in some))
-            on_target = [each for each in current if target in ledger.parts(*each[:2])]
+            ledger = found.ledger
+            on_target = [
+                now
+                for each in some
+                # An id that has come back since belongs on a later page.
+                if (now := ledger.live.get(each.arrival.id))
+                and now.number == each.number
+                and target in ledger.parts(*now[:2])
+            ]
         yield from on_target
 
 
@@ -83,9 +92,11 @@ def show_placement(pool: str, id: str, manager: TheShards, request: Request) -> 
 async def fit(pool: str, manager: TheShards, request: Request) -> Response:
     """The dry run of an arrival, which needs no type, pool or id, and in `fits` how many would."""
     try:
-        fields = dict(from_json(await read_body(request)))
-    except (TypeError, ValueError):
-        raise Refusal(400, "bad_request", "the body should be a JSON object") from None
+        fields = from_json(await read_body(request), allow_inf_nan=False)
+    except ValueError as error:
+        raise Refusal(400, "bad_request", f"the body is not JSON: {error}") from None
+    if not isinstance(fields, dict):
+        raise Refusal(400, "bad_request", "the body should be a JSON object")
     return as_json(
         await run_in_threadpool(_fit, unquote(pool), fields, _COUNTING_S, manager, request)
     )
@@ -113,12 +124,11 @@ def _fit(
         while name in found.ledger.live:
             name += "'"
         record = encode({"id": name, **fields, "type": arrival_type, "pool": pool})
-        decision, deadline_s = (
-            engine.decide(record, timestamp=time.time()),
-            time.monotonic() + seconds,
-        )
+        decision = engine.decide(record, timestamp=time.time())
+        deadline_s = time.thread_time() + seconds
         if decision.status != "placed":
             return decision.to_dict() | {"fits": 0}
         arrival = cast(Arrival, parse_event(record))
-        fits, is_cut = queries.count_fits(found, arrival, lambda: time.monotonic() < deadline_s)
-    return decision.to_dict() | {"fits": max(fits, 1)} | ({"at_least": True} if is_cut else {})
+        fits, is_cut = queries.count_fits(found, arrival, lambda: time.thread_time() < deadline_s)
+        notes = {"at_least": is_cut, "unlimited": is_cut and not found.ledger.can_fill_up}
+    return decision.to_dict() | {"fits": max(fits, 1)} | {k: v for k, v in notes.items() if v}
