@@ -4,6 +4,7 @@ import json
 
 from moorage.daemon.log import Entry
 from moorage.events import limits
+from moorage.events.envelopes import unwrap
 from moorage.events.parsing import parse_event
 from moorage.events.reasons import Invalid, InvalidEvent
 
@@ -19,7 +20,7 @@ def recorded_line(entry: Entry) -> bytes:
             return json.dumps(entry.value.decode(errors="backslashreplace")).encode()
         untimed = False
     # In JSON, a line break can only be white space.
-    line = entry.value.replace(b"\r", b" ").replace(b"\n", b" ").strip()
+    line = unwrap(entry.value).replace(b"\r", b" ").replace(b"\n", b" ").strip()
     if untimed and 0 <= entry.timestamp_s <= limits.MAX_TIME_S:
         return b'%s,"time":%r,"stamped":true}' % (line[:-1], entry.timestamp_s)
     return line

@@ -11,6 +11,7 @@ from pydantic_core import from_json
 
 from moorage.events import limits
 from moorage.events.base import Event
+from moorage.events.envelopes import is_envelope, unwrap
 from moorage.events.explain import explain
 from moorage.events.fields import Json, Name
 from moorage.events.reasons import Invalid, InvalidEvent
@@ -41,6 +42,8 @@ def parse_event(record: Record) -> Event:
     except ValidationError as error:
         if record.startswith(codecs.BOM_UTF8):
             return parse_event(record.lstrip(codecs.BOM_UTF8))
+        if (inner := unwrap(record)) is not record:
+            return parse_event(inner)
         raise explain(error, record, AnyEvent) from None
     return event
 
@@ -51,6 +54,8 @@ def parse_as(model: type[E], record: Record) -> E:
     try:
         event: E = adapter(model).validate_json(record)
     except ValidationError as error:
+        if (inner := unwrap(record)) is not record:
+            return parse_as(model, inner)
         raise explain(error, record, model) from None
     return event
 
@@ -83,7 +88,7 @@ def dump_event(event: Event) -> bytes:
     return adapter(type(event)).dump_json(event, by_alias=True, exclude_none=True)
 
 
-class Envelope(NamedTuple):
+class Heading(NamedTuple):
     """The fields that tie a decision to its event."""
 
     pool: str | None = None
@@ -93,15 +98,25 @@ class Envelope(NamedTuple):
     target: str | None = None
 
 
-def peek(record: Record) -> Envelope:
-    """As much of the envelope as can be read from a record, valid or not."""
+def peek(record: Record) -> Heading:
+    """As much of the heading as can be read from a record, valid or not."""
     try:
-        fields = from_json(_as_bytes(record).lstrip(codecs.BOM_UTF8))
+        fields = _fields(_as_bytes(record))
     except (InvalidEvent, ValueError):
-        return Envelope()
+        return Heading()
     readable: dict[str, Any] = {}
-    for name in Envelope._fields:
+    for name in Heading._fields:
         if isinstance(fields, dict) and name in fields:
             with suppress(ValidationError):
                 readable[name] = (_JSON if name == "meta" else _NAME).validate_python(fields[name])
-    return Envelope(**readable)
+    return Heading(**readable)
+
+
+def _fields(record: bytes) -> Any:
+    try:
+        fields = from_json(record.lstrip(codecs.BOM_UTF8))
+        if not (isinstance(fields, dict) and is_envelope(fields)):
+            return fields
+    except ValueError:
+        pass
+    return from_json(unwrap(record).lstrip(codecs.BOM_UTF8))

@@ -9,6 +9,7 @@ from kafka import KafkaProducer
 from harness.broker import has_jars, java
 from harness.daemon import as_lines, moorage
 from tests.chaos import saboteur
+from tests.support.envelopes import ENVELOPES, cloud_event, framed
 from tests.support.needs import need, need_program
 from tests.support.streams import demand, power_pool
 
@@ -85,3 +86,23 @@ def test_an_event_that_breaks_a_ledger_is_answered_and_leaves_no_trace(kafka, tm
     assert (broken["reason"]["code"], after["status"]) == ("internal_error", "placed")
     assert daemon.http.get("/v1/pools/p").json()["live"] == 1
     assert len(daemon.logged("shard_interrupted")) == 1
+
+
+def test_events_in_envelopes_are_decided_recovered_and_recorded(kafka, broker, prefix, tmp_path):
+    events = as_lines([power_pool(), *map(demand, range(5))]).splitlines()
+    daemon = kafka.start()
+    with closing(KafkaProducer(bootstrap_servers=broker.address)) as producer:
+        for wrap, event in zip([*ENVELOPES, framed], [*events, b"\x02p"], strict=True):
+            producer.send(f"{prefix}.events", wrap(event)).get(30)
+
+    *answered, avro = answers(kafka, 7)
+
+    assert [answer["status"] for answer in answered] == ["applied", *["placed"] * 5]
+    assert "Avro or Protobuf" in avro["reason"]["message"]
+    daemon.kill()
+    headers = {"Content-Type": "application/cloudevents+json"}
+    again = kafka.start().http.post("/v1/events", content=cloud_event(events[1]), headers=headers)
+    assert again.json()["status"] == "duplicate"
+    moorage("record", *kafka.client, "--out", tmp_path / "log")
+    decisions = moorage("tail", "--no-follow", *kafka.client).stdout
+    assert b"no faults" in moorage("audit", tmp_path / "log", "-", stdin=decisions).stdout

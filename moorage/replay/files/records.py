@@ -7,6 +7,7 @@ from pydantic_core import from_json
 
 from moorage.replay.files.buffer import PADDING, Oversized, RecordBuffer
 from moorage.replay.files.errors import CutOffError
+from moorage.replay.files.frames import without_frames
 from moorage.replay.files.source import OnProgress, name_of, peek, read_chunks
 from moorage.replay.files.text import utf8_chunks
 
@@ -37,7 +38,7 @@ def read_blocks(
 ) -> Iterator[Block]:
     """As `read_records`. The next block may be long in coming, so flush output after each."""
     name = name_of(path)
-    chunks = utf8_chunks(read_chunks(path, on_progress), name, encoding)
+    chunks = utf8_chunks(without_frames(read_chunks(path, on_progress)), name, encoding)
     head, chunks = peek(chunks, lambda head: not _COULD_BE_DOCUMENT.fullmatch(head))
     yield from filter(
         None, (_split_document if _DOCUMENT.match(head) else _split_lines)(chunks, name)
