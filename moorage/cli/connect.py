@@ -3,17 +3,38 @@
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from moorage.cli.console import Exit, note
-from moorage.daemon.log import Gateway, LogError
+from moorage.daemon.log import Gateway, LogError, Reader
 from moorage.daemon.settings import ClientSettings
 from moorage.state.errors import RecoveryError
 
 if TYPE_CHECKING:
     from moorage.daemon.http.client import DaemonClient
+
+
+def is_flag(name: str) -> bool:
+    """Whether a setting was given on the command line."""
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
+# A flag alone: the daemon's variable or file must not keep a client from asking the daemon.
+data_dir_option = click.option(
+    "--data-dir",
+    type=click.Path(path_type=Path),
+    metavar="PATH",
+    help="Read this SQLite log, with no need of a daemon.",
+)
+
+
+def check_one_source(data_dir: Path | None) -> None:
+    if data_dir is not None and (is_flag("kafka") or is_flag("url")):
+        raise click.UsageError("give only one of --url, --kafka and --data-dir")
 
 
 @contextmanager
@@ -54,3 +75,17 @@ def connected(settings: ClientSettings) -> Iterator[Gateway]:
 
     with reporting_errors(), closing(KafkaGateway(Topics(Clients(settings)))) as gateway:
         yield gateway
+
+
+@contextmanager
+def reading(settings: ClientSettings, data_dir: Path | None) -> Iterator[Reader]:
+    check_one_source(data_dir)
+    if data_dir is None:
+        with connected(settings) as gateway:
+            yield gateway
+        return
+    from moorage.daemon.embedded.database import ReadOnlyDatabase
+    from moorage.daemon.embedded.stored import EmbeddedReader
+
+    with reporting_errors():
+        yield EmbeddedReader(ReadOnlyDatabase(data_dir))

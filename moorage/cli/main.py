@@ -14,6 +14,7 @@ _MODULES = {
     "send": "stream",
     "tail": "stream",
     "record": "stream",
+    "export": "export",
     "replay": "replay",
     "plan": "plan",
     "compare": "compare",

@@ -1,22 +1,23 @@
-"""`moorage send`, `tail` and `record`: the clients of a running system, by Kafka or HTTP."""
+"""`moorage send`, `tail` and `record`: the clients of a running system."""
 
 import signal
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext
+from pathlib import Path
 from typing import IO, Any
 
 import click
 
 from moorage.cli import options
-from moorage.cli.connect import connected, daemon
+from moorage.cli.connect import connected, daemon, data_dir_option, reading
 from moorage.cli.console import Exit, echo_json, note, progress
 from moorage.cli.output import is_stdout, is_terminal, open_output
 from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.following import follow, read_until
 from moorage.daemon.http import wire
-from moorage.daemon.log import Cursor, Gateway, LogError, Stream
+from moorage.daemon.log import Cursor, LogError, Reader, Stream
 from moorage.daemon.settings import ClientSettings
 from moorage.events import limits
 from moorage.events.decision import Decision
@@ -114,8 +115,8 @@ def _parcels(blocks: Iterable[Block], log: str) -> Iterator[tuple[int, list[byte
         yield first_line, records
 
 
-def _bounds(gateway: Gateway, stream: Stream) -> tuple[Cursor, Cursor]:
-    start, end = gateway.bounds(stream)
+def _bounds(log: Reader, stream: Stream) -> tuple[Cursor, Cursor]:
+    start, end = log.bounds(stream)
     if not start:
         note(f"Warning: this --topic-prefix has no {stream} topic yet")
     return start, end
@@ -126,18 +127,24 @@ def _bounds(gateway: Gateway, stream: Stream) -> tuple[Cursor, Cursor]:
 @click.option("--from-end", is_flag=True, help="Skip the decisions already published.")
 @click.option("-n", "--count", type=click.IntRange(min=1), help="Stop after this many.")
 @click.option("--pool", "pools", multiple=True, help="Only this pool's decisions; repeatable.")
+@data_dir_option
 @settings_options(ClientSettings)
 def tail(
-    following: bool, from_end: bool, count: int | None, pools: Sequence[str], **rest: Any
+    following: bool,
+    from_end: bool,
+    count: int | None,
+    pools: Sequence[str],
+    data_dir: Path | None,
+    **rest: Any,
 ) -> None:
     """Print committed decisions, from the first on, and follow new ones."""
-    with connected(read_settings(ClientSettings, rest)) as gateway:
-        start, end = _bounds(gateway, "decisions")
+    with reading(read_settings(ClientSettings, rest), data_dir) as log:
+        start, end = _bounds(log, "decisions")
         start = end if from_end else start
         pages = (
-            follow(gateway, "decisions", start)
+            follow(log, "decisions", start)
             if following
-            else read_until(gateway, "decisions", start, end)
+            else read_until(log, "decisions", start, end)
         )
         for lines in pages:
             wanted = [line for line in lines if not pools or peek(line).pool in pools][:count]
@@ -149,15 +156,16 @@ def tail(
 @click.command()
 @options.events_out
 @click.option("--follow", "following", is_flag=True, help="Go on until Ctrl-C or SIGTERM.")
+@data_dir_option
 @settings_options(ClientSettings)
-def record(out: str, following: bool, **rest: Any) -> None:
+def record(out: str, following: bool, data_dir: Path | None, **rest: Any) -> None:
     """Save the stored events as a log that `replay` reads, with their times written in."""
-    with connected(read_settings(ClientSettings, rest)) as gateway, open_output(out) as sink:
-        start, end = _bounds(gateway, "events")
+    with reading(read_settings(ClientSettings, rest), data_dir) as log, open_output(out) as sink:
+        start, end = _bounds(log, "events")
         if any(start.values()):
             note("Warning: the oldest events have expired, so pools may lack their declarations")
         if not following:
-            for lines in read_until(gateway, "events", start, end):
+            for lines in read_until(log, "events", start, end):
                 _write(sink, lines)
             return
         # Stop between pages, and in the ordinary way, so that the recording is whole and is kept.
@@ -165,7 +173,7 @@ def record(out: str, following: bool, **rest: Any) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda caught, _: signals.append(caught))
         try:
-            for lines in follow(gateway, "events", start):
+            for lines in follow(log, "events", start):
                 _write(sink, lines)
                 if signals:
                     return

@@ -37,6 +37,10 @@ class OldSnapshotsKept(LogError):
     """A snapshot was stored, but those that it replaces could not be deleted."""
 
 
+class EventsLost(RecoveryError):
+    """Every decision is accounted for, but events that had none yet may be gone."""
+
+
 class Entry(NamedTuple):
     offset: int
     timestamp_ms: int
@@ -79,13 +83,8 @@ def read_decision(stored: bytes | None, offset: int) -> Decision:
         raise RecoveryError(f"the decision stored at offset {offset} is not a decision") from None
 
 
-class ShardLog(Protocol):
-    """One shard's log, for its only writer. After any error it must be closed and opened anew."""
-
-    # An unchanged shard is snapshotted again at this age, lest retention take its only copy.
-    snapshot_max_age_s: float
-    # Whether `history` went on from another place than the snapshot named, so that one is due.
-    relocated: bool
+class StoredShard(Protocol):
+    """What it takes to rebuild a shard's state."""
 
     def checkpoints(self) -> Sequence[Checkpoint]:
         """The stored snapshots, newest first. They may be damaged."""
@@ -95,6 +94,15 @@ class ShardLog(Protocol):
 
         Raises `RecoveryError` if any of them is gone.
         """
+
+
+class ShardLog(StoredShard, Protocol):
+    """One shard's log, for its only writer. After any error it must be closed and opened anew."""
+
+    # An unchanged shard is snapshotted again at this age, lest retention take its only copy.
+    snapshot_max_age_s: float
+    # Whether `history` went on from another place than the snapshot named, so that one is due.
+    relocated: bool
 
     def pending(self, timeout_s: float) -> Sequence[Entry]:
         """The next undecided events, waiting for some if there are none."""
@@ -115,20 +123,24 @@ class ShardLog(Protocol):
     def close(self) -> None: ...
 
 
-class Gateway(Protocol):
-    """The whole log as a client sees it."""
-
-    def append(self, records: Sequence[bytes]) -> None:
-        """Store events durably."""
-
-    def submit(self, records: Sequence[bytes]) -> list[bytes]:
-        """Store events, and wait for their decisions."""
+class Reader(Protocol):
+    """The whole log as a client reads it."""
 
     def bounds(self, stream: Stream) -> tuple[Cursor, Cursor]:
         """Where the stream now starts and ends."""
 
     def read(self, stream: Stream, cursor: Cursor, wait_s: float) -> Page:
         """The next records of the cursor's partitions, each as one line of JSON."""
+
+
+class Gateway(Reader, Protocol):
+    """And as it writes to it."""
+
+    def append(self, records: Sequence[bytes]) -> None:
+        """Store events durably."""
+
+    def submit(self, records: Sequence[bytes]) -> list[bytes]:
+        """Store events, and wait for their decisions."""
 
     def close(self) -> None: ...
 

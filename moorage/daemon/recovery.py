@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import structlog
 
-from moorage.daemon.log import Checkpoint, Position, ShardLog
+from moorage.daemon.log import Checkpoint, Entry, Position, ShardLog, StoredShard
 from moorage.daemon.metrics import ShardMetrics
+from moorage.events.decision import Decision
 from moorage.handlers.engine import Engine
 from moorage.state.errors import RecoveryError
 from moorage.state.snapshot import NewerFormatError
@@ -27,7 +28,13 @@ def recover(
     engine: Engine, log: ShardLog, metrics: ShardMetrics, stopping: Callable[[], bool]
 ) -> Recovered:
     damages: list[str] = []
-    checkpoint = _restore_newest(engine, log, metrics, damages)
+
+    def note_damage(damaged: Checkpoint, cause: str) -> None:
+        damages.append(cause)
+        metrics.snapshots_skipped.inc()
+        logger.error("snapshot_skipped", offset=damaged.position.events, cause=cause)
+
+    checkpoint = restore_newest(engine, log, note_damage)
     try:
         applied = _apply_since(
             checkpoint.position if checkpoint else Position(), engine, log, stopping
@@ -46,18 +53,22 @@ def _apply_since(
     for entry, decision in log.history(start):
         if stopping():
             raise Abandoned
-        if decision.offset != entry.offset:
-            raise RecoveryError(
-                f"the event at offset {entry.offset} is followed by the decision for offset "
-                f"{decision.offset}: records are missing, or another program wrote decisions"
-            )
-        engine.apply(entry.value, decision, timestamp=entry.timestamp_s)
+        apply_decision(engine, entry, decision)
         applied += 1
     return applied
 
 
-def _restore_newest(
-    engine: Engine, log: ShardLog, metrics: ShardMetrics, damages: list[str]
+def apply_decision(engine: Engine, entry: Entry, decision: Decision) -> None:
+    if decision.offset != entry.offset:
+        raise RecoveryError(
+            f"the event at offset {entry.offset} is followed by the decision for offset "
+            f"{decision.offset}: records are missing, or another program wrote decisions"
+        )
+    engine.apply(entry.value, decision, timestamp=entry.timestamp_s)
+
+
+def restore_newest(
+    engine: Engine, log: StoredShard, on_damage: Callable[[Checkpoint, str], None]
 ) -> Checkpoint | None:
     for checkpoint in log.checkpoints():
         try:
@@ -65,9 +76,7 @@ def _restore_newest(
         except NewerFormatError:
             raise
         except RecoveryError as damage:
-            damages.append(str(damage))
-            metrics.snapshots_skipped.inc()
-            logger.error("snapshot_skipped", offset=checkpoint.position.events, cause=str(damage))
+            on_damage(checkpoint, str(damage))
         else:
             return checkpoint
     return None

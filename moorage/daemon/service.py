@@ -66,4 +66,4 @@ def _run(settings: DaemonSettings, stopping: Event) -> None:
 def _open_backend(settings: DaemonSettings, url: str) -> Backend:
     if settings.kafka:
         return KafkaBackend(settings, settings.advertise_url or url)
-    return EmbeddedBackend(settings.data_dir)
+    return EmbeddedBackend(settings.data_dir, settings.retention_s)

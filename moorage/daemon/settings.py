@@ -148,6 +148,9 @@ class ClientSettings(Connection):
 
 class DaemonSettings(Connection):
     data_dir: Path = Field(Path("moorage-data"), description="Holds the log, without --kafka.")
+    retention_s: float | None = Field(
+        None, gt=0, description="How long that log keeps events; for ever unless given."
+    )
     listen: str = Field(DEFAULT_LISTEN, description="HOST:PORT of the HTTP API.")
     advertise_url: str | None = Field(
         None,
@@ -193,4 +196,6 @@ class DaemonSettings(Connection):
             raise ValueError(f"listening on {self.listen} needs a token: set MOORAGE_TOKEN")
         if (self.accept_lost_events or self.skip_event) and not self.kafka:
             raise ValueError("without --kafka no undecided event is stored, to be lost or skipped")
+        if self.retention_s and self.kafka:
+            raise ValueError("retention_s is for the SQLite log; set retention.ms on the topics")
         return self

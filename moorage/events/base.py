@@ -66,6 +66,7 @@ class Arrival(Event):
     owner: Name | None = None
     suggested: Placement | None = field(default=None, compare=False)
     override: Override | None = field(default=None, compare=False)
+    original: dict[str, Any] | None = field(default=None, compare=False)  # see `carried`
 
     def pins_suggestion(self) -> bool:
         """Whether `pin` and `suggested` name one place, in all that they both say."""

@@ -1,6 +1,7 @@
 """Arrivals, one at a time."""
 
 from moorage.events.base import Arrival
+from moorage.events.carried import carried
 from moorage.events.decision import Decision
 from moorage.events.reasons import Invalid, InvalidEvent, Rejected
 from moorage.events.union import type_names
@@ -28,7 +29,8 @@ def validate_arrival(pool: Pool, arrival: Arrival, *, keyed: bool) -> Decision |
     if type(arrival) is not pool.kind.arrival:
         (own,) = type_names(pool.kind.arrival)
         raise pool.kind.wrong_kind(pool.name, f"{arrival.type!r}; its arrivals are {own!r}")
-    if repeat := check_duplicate(pool, arrival, keyed=keyed):
+    as_sent = arrival if arrival.original is None else carried(arrival).first
+    if repeat := check_duplicate(pool, as_sent, keyed=keyed):
         return repeat
     if arrival.force and arrival.pin is None:
         message = "pin: `force` records where something already is, so it needs a pin"

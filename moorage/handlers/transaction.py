@@ -8,6 +8,7 @@ from functools import partial
 
 from moorage.events import limits
 from moorage.events.base import Arrival, Event
+from moorage.events.carried import carried
 from moorage.events.control import Move, Resize
 from moorage.events.reasons import Invalid, Reason
 from moorage.events.union import Batch
@@ -79,6 +80,9 @@ class Transaction:
         match change:  # the commonest first
             case Place():
                 arrival = change.arrival
+                if arrival.original is not None:
+                    self._place_carried(change)
+                    return
                 if arrival.meta is not None or arrival.suggested or arrival.override:
                     arrival = replace(arrival, meta=None, suggested=None, override=None)
                 runner.placed(ledger.place(arrival, ledger.private(change.placement), runner))
@@ -125,6 +129,13 @@ class Transaction:
                 self._ledger.remove(change.id)
             case Reallocate():
                 self._ledger.add(change.after)
+
+    def _place_carried(self, change: Place) -> None:
+        first, current = carried(change.arrival)
+        self.apply(Place(current, change.placement))
+        if first is not current:
+            live = self._ledger.live
+            live[first.id] = live[first.id]._replace(original=first)
 
     def _change_pool(self, change: PoolChange) -> None:
         change.apply(self._ledger)

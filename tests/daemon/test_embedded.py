@@ -102,3 +102,23 @@ def test_a_file_that_is_no_database_is_refused_and_left_alone(embedded, tmp_path
     (tmp_path / "data" / "log.sqlite").write_text("precious " * 100)
     assert "not a database" in embedded.failure()
     assert (tmp_path / "data" / "log.sqlite").read_text() == "precious " * 100
+
+
+def test_retention_keeps_what_is_recent_or_a_snapshot_needs(embedded, tmp_path):
+    def first_after(events, retention_s):
+        daemon = embedded.start("--retention-s", retention_s)
+        daemon.post(events)
+        assert daemon.stop() == 0
+        return json.loads(moorage("tail", "-n", 1, *embedded.flags).stdout)["offset"]
+
+    many = [demand(number, power=0) for number in range(2500)]
+    assert first_after([power_pool(), *many], 0.001) == 0  # the only snapshot may be damaged
+    alter(tmp_path, "UPDATE log SET timestamp_ms = 0 WHERE offset < 2100 OR offset > 2200")
+    assert first_after([demand("a")], 3600) == 2100
+    assert first_after([demand("b")], 0.001) == 2502
+
+    alter(tmp_path, "UPDATE snapshots SET snapshot = x'00' WHERE offset = 2503")
+    daemon = embedded.start()
+    assert daemon.http.get("/v1/pools/p").json()["live"] == 2502
+    assert b"have expired" in moorage("record", *embedded.client).stderr
+    assert "has expired" in daemon.http.get("/v1/log/events?cursor=0:7").text

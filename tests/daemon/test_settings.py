@@ -52,6 +52,7 @@ def test_flags_beat_variables_which_beat_the_file(tmp_path, encoding):
         (["--snapshot-events", "many"], "--snapshot-events (MOORAGE_SNAPSHOT_EVENTS)"),
         (["--sasl-username", "app", "--sasl-password", "hunter2"], "needs security_protocol"),
         (["--token", "hunter2é"], "ASCII"),
+        (["--retention-s", "60", "--kafka", "127.0.0.1:1"], "set retention.ms"),
         (["--ssl-cafile", "missing.pem"], "there is no file"),
     ],
 )

@@ -1,54 +1,29 @@
 """The one shard of an embedded daemon. An event and its decision are one row."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+
+import structlog
 
 from moorage.daemon.embedded.database import Database
 from moorage.daemon.embedded.inbox import Inbox
-from moorage.daemon.log import (
-    SNAPSHOTS_KEPT,
-    Answer,
-    Checkpoint,
-    Entry,
-    LogError,
-    Position,
-    read_decision,
-)
-from moorage.events.decision import Decision
-from moorage.state.errors import RecoveryError
+from moorage.daemon.embedded.retention import trim
+from moorage.daemon.embedded.stored import StoredRows
+from moorage.daemon.log import SNAPSHOTS_KEPT, Answer, Checkpoint, Entry, LogError, Position
+
+logger = structlog.get_logger()
 
 
-class EmbeddedLog:
+class EmbeddedLog(StoredRows):
     snapshot_max_age_s = math.inf
     relocated = False
 
-    def __init__(self, database: Database, inbox: Inbox) -> None:
-        self._database, self._inbox = database, inbox
-        self._next_offset = 0
+    def __init__(self, database: Database, inbox: Inbox, retention_s: float | None) -> None:
+        with database.errors():
+            super().__init__(database, database.connect())
+        self._inbox, self._retention_s = inbox, retention_s
         self._pending: list[Entry] = []
         self._why_closed = "the shard is recovering"
-        with database.errors():
-            self._connection = database.connect()
-
-    def checkpoints(self) -> Sequence[Checkpoint]:
-        query = "SELECT offset, snapshot, saved_s FROM snapshots ORDER BY offset DESC"
-        with self._database.errors():
-            rows = self._connection.execute(query).fetchall()
-        return [Checkpoint(Position(at, at), snapshot, saved_s) for at, snapshot, saved_s in rows]
-
-    def history(self, start: Position) -> Iterator[tuple[Entry, Decision]]:
-        query = "SELECT * FROM log WHERE offset >= ? ORDER BY offset"
-        self._next_offset = start.events
-        with self._database.errors():
-            rows = self._connection.execute(query, [start.events])
-            for offset, timestamp_ms, event, decision in rows:
-                if offset != self._next_offset:
-                    raise RecoveryError(
-                        f"{self._database.path} has lost rows {self._next_offset} to {offset - 1}, "
-                        "and no sound snapshot covers them"
-                    )
-                yield Entry(offset, timestamp_ms, event), read_decision(decision, offset)
-                self._next_offset += 1
 
     def pending(self, timeout_s: float) -> Sequence[Entry]:
         if not self._pending:
@@ -86,6 +61,11 @@ class EmbeddedLog:
             connection.execute(
                 f"DELETE FROM snapshots WHERE offset NOT IN ({newest})", [SNAPSHOTS_KEPT]
             )
+        if self._retention_s is not None:
+            try:
+                trim(self._database, self._retention_s)
+            except LogError as error:  # the snapshot is stored all the same
+                logger.warning("trim_failed", cause=str(error))
 
     def close(self) -> None:
         self._inbox.fail(LogError(f"{self._why_closed}; it is safe to send the events again"))

@@ -72,6 +72,9 @@ class DaemonClient:
             "pools": sorted(pools, key=itemgetter("pool")),
         }
 
+    def shard_count(self) -> int:
+        return int(self._ask("GET", "/v1/pools").json()["shard_count"])
+
     def snapshot(self, shard: int) -> bytes:
         return self._ask("GET", f"/v1/shards/{shard}/snapshot").content
 

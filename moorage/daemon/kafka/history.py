@@ -10,15 +10,11 @@ from kafka import TopicPartition
 from moorage.daemon.kafka.positions import advanced, checksum, find_in_copy
 from moorage.daemon.kafka.reading import scan
 from moorage.daemon.kafka.topics import Topics
-from moorage.daemon.log import Entry, Position, read_decision
+from moorage.daemon.log import Entry, EventsLost, Position, read_decision
 from moorage.events.decision import Decision
 from moorage.state.errors import RecoveryError
 
 logger = structlog.get_logger()
-
-
-class EventsLost(RecoveryError):
-    """Every decision is accounted for, but events that had none yet may be gone."""
 
 
 class History:

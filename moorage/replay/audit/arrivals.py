@@ -3,6 +3,7 @@
 from typing import Any
 
 from moorage.events.base import Arrival
+from moorage.events.carried import carried
 from moorage.events.decision import Decision
 from moorage.events.reasons import Invalid, Rejected
 from moorage.events.union import Batch
@@ -25,7 +26,7 @@ def rejection_code(decision: Decision) -> str | None:
 def follow_arrival(pool: PoolState, arrival: Arrival, decision: Decision) -> None:
     if repeats_arrival(pool, arrival, decision, keyed=arrival.key is not None):
         if not decision.released and arrival.id in pool.live:
-            pool.history.note_repeat(arrival, pool.live[arrival.id])
+            pool.history.note_repeat(carried(arrival).first, pool.live[arrival.id])
         return
     if (code := rejection_code(decision)) is None:
         _place(pool, arrival, decision, next(pool.numbers))
@@ -39,7 +40,7 @@ def _place(pool: PoolState, arrival: Arrival, decision: Decision, number: int) -
         raise Violation(passed)
     if arrival.pin is not None and not pool.model.honours(arrival.pin, placement):
         raise Violation(f"{arrival.id!r} is not where it was pinned")
-    life = pool.live[arrival.id] = Life(arrival, arrival, number, placement)
+    life = pool.live[arrival.id] = Life(*carried(arrival), number, placement)
     pool.land(life, placement, must_fit=not forced)
     if decision.released or decision.previous is not None:
         raise Violation(f"{arrival.id!r} is new, yet is said to have left a place")

@@ -68,7 +68,7 @@ class AuditedPool:
         self._is_format_2 = self._is_format_2 or _shows_format_2(self._state, event, decision)
         try:
             self._follow_event(event, decision)
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
+        except (AttributeError, InvalidEvent, LookupError, TypeError, ValueError) as error:
             raise Violation(f"the decision makes no sense in this pool: {error!r}") from None
 
     def _follow_event(self, event: Event, decision: Decision) -> None:

@@ -1,6 +1,7 @@
 """What is a repeat must be called one, and nothing else may be."""
 
 from moorage.events.base import Arrival, Event
+from moorage.events.carried import carried
 from moorage.events.decision import Decision
 from moorage.events.reasons import Rejected, Warned
 from moorage.events.union import Batch
@@ -51,7 +52,7 @@ def _check_item_of_repeat(pool: PoolState, item: Arrival, answer: Decision) -> N
 
 def repeats_arrival(pool: PoolState, arrival: Arrival, decision: Decision, *, keyed: bool) -> bool:
     """Whether the arrival is rightly called a duplicate. A new key repeats no life that ended."""
-    life = pool.live.get(arrival.id)
+    arrival, life = carried(arrival).first, pool.live.get(arrival.id)
     if life is not None and not life.has_content(arrival):
         life = None
     if not keyed and (life is None or life.first.explicit_time != arrival.explicit_time):
