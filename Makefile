@@ -54,7 +54,7 @@ lock: $(INSTALLED)  ## Pin the newest versions that pyproject.toml allows
 	$(COMPILE) pyproject.toml --extra test --output-file requirements.lock
 	echo quixstreams | $(COMPILE) - --output-file benchmarks/quix.lock
 
-$(INSTALLED): pyproject.toml requirements.lock $(wildcard setup.py moorage/solvers/hosts/index/*.[ch])
+$(INSTALLED): pyproject.toml requirements.lock $(wildcard setup.py moorage/events/*.c moorage/solvers/hosts/index/*.[ch])
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Moorage needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock

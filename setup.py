@@ -1,4 +1,4 @@
-"""The one compiled part. Without a C compiler it is skipped, and its Python twin is used."""
+"""The compiled parts. Without a C compiler they are skipped, and slower code does their work."""
 
 import sys
 
@@ -15,6 +15,7 @@ setup(
             depends=[f"moorage/solvers/hosts/index/{name}.h" for name in ("score", "tree")],
             extra_compile_args=STRICT_FLOATS,
             optional=True,
-        )
+        ),
+        Extension("moorage.events._scanner", ["moorage/events/_scanner.c"], optional=True),
     ]
 )

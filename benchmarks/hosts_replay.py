@@ -1,6 +1,6 @@
 """CPU time of `moorage replay --out`, against a loop that only parses and rewrites the same file.
 
-Run as `python -m benchmarks.hosts_replay [LOG]`. The target is a ratio of at most 3.
+Run as `python -m benchmarks.hosts_replay [LOG]`. The target is a ratio of at most 2.
 """
 
 import argparse

@@ -15,6 +15,7 @@ from moorage.events.envelopes import is_envelope, unwrap
 from moorage.events.explain import explain
 from moorage.events.fields import Json, Name
 from moorage.events.reasons import Invalid, InvalidEvent
+from moorage.events.scanner import scan
 from moorage.events.union import AnyEvent
 
 Record = bytes | str | Mapping[str, Any] | None
@@ -38,7 +39,7 @@ def parse_event(record: Record) -> Event:
             f"the record has {len(record)} bytes; the limit is {limits.MAX_EVENT_BYTES}",
         )
     try:
-        event: Event = _validate_json(record)
+        event: Event = scan(record) or _validate_json(record)
     except ValidationError as error:
         if record.startswith(codecs.BOM_UTF8):
             return parse_event(record.lstrip(codecs.BOM_UTF8))

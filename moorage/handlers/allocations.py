@@ -21,10 +21,14 @@ _NOWHERE_ELSE = reason(Rejected.CAPACITY, "there is no other place for it")
 
 def _live(pool: Pool, event: Release | Observe | Resize | Move) -> AnyAllocation:
     if (allocation := pool.ledger.live.get(event.id)) is None:
-        message = f"id: nothing called {event.id!r} is placed in {event.pool!r}"
-        message += "" if event.id.isascii() else suggestion(event.id, pool.ledger.live)
-        raise InvalidEvent(Invalid.UNKNOWN_ID, message, field="id")
+        raise _unknown(pool, event)
     return allocation
+
+
+def _unknown(pool: Pool, event: Release | Observe | Resize | Move) -> InvalidEvent:
+    message = f"id: nothing called {event.id!r} is placed in {event.pool!r}"
+    message += "" if event.id.isascii() else suggestion(event.id, pool.ledger.live)
+    return InvalidEvent(Invalid.UNKNOWN_ID, message, field="id")
 
 
 def decide_release(pool: Pool, event: Release, now_s: float) -> Decision:
@@ -32,7 +36,8 @@ def decide_release(pool: Pool, event: Release, now_s: float) -> Decision:
         event.id not in pool.ledger.live or repeats_release(pool, event)
     ):
         return answer(event, "duplicate")
-    _live(pool, event)
+    if event.id not in pool.ledger.live:
+        raise _unknown(pool, event)
     return Decision(event.pool, event.type, event.id, "applied")
 
 

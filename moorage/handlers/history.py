@@ -72,7 +72,8 @@ class History:
         if (earlier := self.last_life.get(arrival_id)) is not None:
             for moment in earlier.moments():
                 self._earlier.setdefault(moment, []).append(earlier)
-        self.ended[allocation.number] = self.last_life[arrival_id] = Ended(allocation, time_s)
+        life = tuple.__new__(Ended, (allocation, time_s))  # twice as quick
+        self.ended[allocation.number] = self.last_life[arrival_id] = life
         if len(self.ended) > limits.REMEMBERED_RELEASES:
             self._forget(self.ended.popitem(last=False)[1])
 

@@ -1,4 +1,4 @@
-"""Whether the one compiled part, the index of hosts, is in use."""
+"""Whether the compiled index of hosts is in use. Large pools are slow without it."""
 
 NOT_COMPILED = (
     "running without the compiled index, so large `hosts` pools are slow; "

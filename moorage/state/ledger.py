@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from operator import attrgetter
-from typing import Any, Generic, NamedTuple, Protocol, cast
+from typing import Any, Generic, NamedTuple, Protocol
 
 from typing_extensions import TypeVar
 
@@ -229,7 +229,8 @@ class Ledger(ABC, Generic[A, P, X, U]):
     def place(
         self, arrival: A, placement: P, listener: Listener[A, P] | None = None
     ) -> Allocation[A, P]:
-        allocation = Allocation(arrival, placement, self.now_s, None, self.next_number)
+        fields = arrival, placement, self.now_s, None, self.next_number, None
+        allocation: Allocation[A, P] = tuple.__new__(Allocation, fields)  # twice as quick
         self.add(allocation, listener)
         return allocation
 
@@ -349,13 +350,13 @@ class Ledger(ABC, Generic[A, P, X, U]):
 
 
 def copy_placement(placement: P) -> P:
-    return cast(P, _copied(placement))
-
-
-def _copied(value: Any) -> Any:
-    if type(value) is list:
-        return value.copy()
-    return {k: v if isinstance(v, _SCALARS) else _copied(v) for k, v in value.items()}
+    copy: Any = {**placement}
+    for name in copy:
+        if type(value := copy[name]) is list:
+            copy[name] = value.copy()
+        elif type(value) is not str and not isinstance(value, _SCALARS):
+            copy[name] = copy_placement(value)
+    return copy  # type: ignore[no-any-return]
 
 
 def _damaged(error: Exception) -> Exception:

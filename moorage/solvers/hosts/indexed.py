@@ -87,7 +87,7 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         return self.index.best(need, labels, accept, now_s, lifetime_s, picky)
 
     def added(self, allocation: VmAllocation) -> None:
-        vm, placement, since_s = allocation[:3]
+        vm, placement, since_s, _, _, _ = allocation
         host = self._hosts.get(placement["host"]) or self._open(placement["host"])
         is_closed = host.closed or host.name in self._off_limits
         room = self._no_room if is_closed else self._schema.shares(host.free)
@@ -101,7 +101,7 @@ class IndexedPolicy(Policy[HostsLedger, Vm, OnHost]):
         return host
 
     def removed(self, allocation: VmAllocation) -> None:
-        vm, placement, since_s = allocation[:3]
+        vm, placement, since_s, _, _, _ = allocation
         host = self._hosts[placement["host"]]
         if vm.group is not None:
             self._feasibility.clear()

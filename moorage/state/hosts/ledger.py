@@ -108,7 +108,10 @@ class HostsLedger(Ledger[Vm, OnHost, HostsExtension, HostsUpdate]):
 
     def allows(self, host: Host, vm: Vm, on: capacity.Positions | None = None) -> bool:
         """The quick form of `refusal`."""
-        if host.closed or not capacity.has_room(self.schema, host, self.schema.shape(vm), on):
+        shape = self.schema.shape(vm)
+        if host.closed or not self.schema.holds(host.free, shape.vector):
+            return False
+        if shape.devices and not capacity.has_room(self.schema, host, shape, on):
             return False
         if vm.group is None and vm.labels is None:
             return True

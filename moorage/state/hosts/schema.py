@@ -53,6 +53,8 @@ class ResourceSchema:
         # Rounding keeps order, so shares never hide a fit; but past 2^52 they may feign one.
         self.shares_are_exact = max(largest.values(), default=0) < 2**52
         self._shapes: dict[Hashable, Shape] = {}
+        # Alike VMs often share one `resources`. It is held here, so that its id stays its own.
+        self._by_identity: dict[int, tuple[Shape, object]] = {}
         self._last_vm: Vm | None = None
         self._last_shape = Shape(0, (), 0.0)
         self.shares = lru_cache(_CACHED_VECTORS)(self._shares)
@@ -75,9 +77,19 @@ class ResourceSchema:
     def shape(self, vm: Vm) -> Shape:
         """Raises `InvalidEvent` for a resource that no host has."""
         # An arrival is admitted, chosen for, checked and placed in a row.
-        if vm is not self._last_vm:
-            self._last_shape, self._last_vm = self.shape_of(vm.resources, vm.devices), vm
-        return self._last_shape
+        if vm is self._last_vm:
+            return self._last_shape
+        if vm.devices is not None:
+            shape = self.shape_of(vm.resources, vm.devices)
+        elif known := self._by_identity.get(id(vm.resources)):
+            shape = known[0]
+        else:
+            if len(self._by_identity) >= _CACHED_VECTORS:
+                self._by_identity.clear()
+            shape = self.shape_of(vm.resources, None)
+            self._by_identity[id(vm.resources)] = shape, vm.resources
+        self._last_shape, self._last_vm = shape, vm
+        return shape
 
     def shape_of(
         self, resources: Mapping[str, float] | None, devices: Mapping[str, DeviceRequest] | None

@@ -38,7 +38,7 @@ class ElasticAuto(Heuristic):
         return credit_s if credit_s >= 0 else None
 
     def choose(self, arrival: Vm, now_s: float) -> OnHost | None:
-        placement, self.guarded = super().choose(arrival, now_s), False
+        placement, self.guarded = Heuristic.choose(self, arrival, now_s), False
         if placement is None or (arrival.lifetime or 0.0) <= self._credit_s:
             return placement
         host = self._hosts.get(placement["host"])
@@ -55,15 +55,16 @@ class ElasticAuto(Heuristic):
             credit_s = self._affords(vm, now_s, self.index.end_of(host) if host else now_s)
             if credit_s is not None:
                 self._credit_s = credit_s
-                self._horizon_s = max(self._horizon_s, now_s + (vm.lifetime or 0.0))
+                if (end_s := now_s + (vm.lifetime or 0.0)) > self._horizon_s:
+                    self._horizon_s = end_s
             elif host is None:
                 self._guard_hosts[name] = None
-        super().added(allocation)
+        Heuristic.added(self, allocation)
         if name in self._guard_hosts:
             self._paper.added(allocation)
 
     def removed(self, allocation: VmAllocation) -> None:
-        super().removed(allocation)
+        Heuristic.removed(self, allocation)
         if self._guard_hosts and (name := allocation.placement["host"]) in self._guard_hosts:
             self._paper.removed(allocation)
             if name not in self.ledger.busy:
