@@ -52,6 +52,10 @@ class LearnAndPack(PairPolicy):
         kept = 0 if self._seen else self._margin(1)
         return (int(unused[0]), int(unused[1])) if len(unused) - kept >= 2 else None
 
+    def work(self, arrival: Demand) -> float:
+        """Mostly its share of the next template."""
+        return 1500
+
     def placed(self, allocation: Allocation[Demand, DevicePair]) -> None:
         size = to_fixed(allocation.arrival.power)
         a, b = sorted(self.ledger.pair(allocation.placement))

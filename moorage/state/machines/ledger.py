@@ -227,7 +227,9 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
     def search_work(self, arrival: Job) -> float:
         if is_related(arrival):
             return 0.5 * len(self.machines)
-        return 10 * sum(len(way.loads) + 1 for way in self.ways(arrival))
+        if arrival.sizes is not None:
+            return 30 * len(arrival.sizes)
+        return 15 * sum(len(way.loads) + 1 for way in self.ways(arrival))
 
     def ways(self, job: Job) -> Sequence[Configuration]:
         """Those of `listed` whose machines are all in the pool."""
@@ -277,11 +279,19 @@ class MachinesLedger(Ledger[Job, JobChoice, MachinesExtension, MachinesUpdate]):
             machine.direct += sign * to_fixed(load.mean)
             machine.variance += sign * to_fixed(load.deviation * machine.speed) ** 2
             machine.settle()
-        ways = [
-            taken,
-            *(way for way in self.ways(allocation.arrival) if way.choice != taken.choice),
+        self.least.shift_listed(
+            [self._means(taken), *self._others(allocation.arrival, taken)], sign
+        )
+
+    def _others(self, job: Job, taken: Configuration) -> list[list[tuple[int, float]]]:
+        """The `_means` of the ways not taken. Those of `sizes` are quicker to read directly."""
+        if job.sizes is None:
+            return [self._means(way) for way in self.ways(job) if way.choice != taken.choice]
+        return [
+            [(to_fixed(size if type(size) is float else RandomSize.of(size).mean), machine.speed)]
+            for name, size in job.sizes.items()
+            if name not in taken.loads and (machine := self.machines.get(name))
         ]
-        self.least.shift_listed([self._means(way) for way in ways], sign)
 
     def _means(self, way: Configuration) -> list[tuple[int, float]]:
         return [(to_fixed(x.mean), self.machines[name].speed) for name, x in way.loads.items()]
