@@ -5,7 +5,7 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
 
@@ -33,6 +33,11 @@ def note(message: str) -> None:
     """Say something beside the command's output."""
     # Through `sys.stderr` as it is now, which a progress bar replaces so as to stay below.
     print(printable(message), file=sys.stderr, flush=True)
+
+
+def echo_lines(lines: Iterable[str], *, err: bool = False) -> None:
+    for line in lines:
+        click.echo(printable(line), err=err)
 
 
 def echo_json(value: object, *, err: bool = False) -> None:

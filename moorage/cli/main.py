@@ -9,8 +9,8 @@ from moorage.cli.console import handle_errors
 
 _MODULES = {
     "run": "run",
-    **dict.fromkeys(("status", "list", "fit"), "asking"),
-    **dict.fromkeys(("drain", "undrain", "remove", "move", "release"), "acting"),
+    **dict.fromkeys(("status", "list", "fit"), "queries"),
+    **dict.fromkeys(("drain", "undrain", "remove", "move", "release"), "actions"),
     "send": "stream",
     "tail": "stream",
     "record": "stream",

@@ -26,7 +26,7 @@ from moorage.replay.files import Block, FileError, read_blocks
 from moorage.replay.run import WholeBlocks
 from moorage.replay.wording import counted
 
-_PARCEL_EVENTS = wire.MAX_BODY_EVENTS // 5
+_CHUNK_EVENTS = wire.MAX_BODY_EVENTS // 5
 
 
 def _write(sink: IO[bytes], lines: Sequence[bytes]) -> None:
@@ -59,7 +59,7 @@ def send(
         sink = stack.enter_context(open_output(out, [log])) if out else None
         advance = stack.enter_context(progress("Sending", quiet=is_terminal(out)))
         blocks = WholeBlocks(read_blocks(log, encoding=encoding, on_progress=advance))
-        for line, records in _parcels(blocks, log):
+        for line, records in _chunks(blocks, log):
             try:
                 if sink or not settings.kafka:
                     decisions = gateway.submit(records)
@@ -71,7 +71,7 @@ def send(
             except LogError as error:
                 raise LogError(f"{error}. All before line {line} is stored.") from None
             sent += len(records)
-    _sum_up("Sent", sent, statuses, as_json, out)
+    _print_counts("Sent", sent, statuses, as_json, out)
     blocks.raise_if_cut_off()
 
 
@@ -86,10 +86,12 @@ def _preview(
         if sink:
             _write(sink, decisions)
     statuses = Counter[str](Decision.from_json(answer).status for answer in decisions)
-    _sum_up("Previewed", len(records), statuses, as_json, out if as_json else out or "-")
+    _print_counts("Previewed", len(records), statuses, as_json, out if as_json else out or "-")
 
 
-def _sum_up(done: str, events: int, statuses: Counter[str], as_json: bool, out: str | None) -> None:
+def _print_counts(
+    done: str, events: int, statuses: Counter[str], as_json: bool, out: str | None
+) -> None:
     if as_json:
         echo_json({"events": events, "statuses": statuses}, err=is_stdout(out))
     else:
@@ -98,14 +100,14 @@ def _sum_up(done: str, events: int, statuses: Counter[str], as_json: bool, out: 
         click.echo(f"{done} {sent}{outcome and ': '}{outcome}.", err=is_stdout(out))
 
 
-def _parcels(blocks: Iterable[Block], log: str) -> Iterator[tuple[int, list[bytes]]]:
+def _chunks(blocks: Iterable[Block], log: str) -> Iterator[tuple[int, list[bytes]]]:
     """Runs of records that fit in one request, each with the line on which it starts."""
     for block in blocks:
         first_line, size = block[0][0], 0
         records: list[bytes] = []
         for line, record in block:
             size += len(record) + 1
-            if records and (size > limits.MAX_EVENT_BYTES or len(records) == _PARCEL_EVENTS):
+            if records and (size > limits.MAX_EVENT_BYTES or len(records) == _CHUNK_EVENTS):
                 yield first_line, records
                 first_line, size, records = line, len(record), []
             if len(record) > limits.MAX_EVENT_BYTES:

@@ -1,14 +1,14 @@
 """`moorage status`, `list` and `fit`: questions for a running daemon."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
-from moorage.cli import describing, options
+from moorage.cli import formatting, options
 from moorage.cli.connect import daemon
-from moorage.cli.console import Exit, echo_json, printable
+from moorage.cli.console import Exit, echo_json, echo_lines
 from moorage.cli.pairs import read_pairs
 from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.settings import ClientSettings
@@ -18,11 +18,6 @@ _SHARD_COLUMNS = ("shard", "state", "lag", "deciding", "url", "trouble")
 _POOL_COLUMNS = ("pool", "kind", "policy", "shard", "live", "use", "headroom", "overloaded")
 
 _daemon_options = settings_options(ClientSettings, listed=("url", "token"))
-
-
-def _say(lines: Iterable[str]) -> None:
-    for line in lines:
-        click.echo(printable(line))
 
 
 def _rounded(pool: dict[str, Any]) -> dict[str, Any]:
@@ -40,16 +35,16 @@ def status(pool: str | None, as_json: bool, **rest: Any) -> None:
     if as_json:
         echo_json(answer)
     elif pool:
-        _say(describing.rows_of([_rounded(answer)], _POOL_COLUMNS))
-        _say(describing.parts(answer["state"]))
+        echo_lines(formatting.rows_of([_rounded(answer)], _POOL_COLUMNS))
+        echo_lines(formatting.parts(answer["state"]))
         if answer["owners"]:
             columns = ("owner", "resource", "room", "used", "limit")
-            _say(["", "Owners:", *describing.rows_of(answer["owners"], columns)])
-        _say(describing.suggestions(answer["suggestions"]))
+            echo_lines(["", "Owners:", *formatting.rows_of(answer["owners"], columns)])
+        echo_lines(formatting.suggestions(answer["suggestions"]))
     else:
-        _say(describing.rows_of(answer["shards"], _SHARD_COLUMNS))
-        pools = describing.rows_of(list(map(_rounded, answer["pools"])), _POOL_COLUMNS)
-        _say(["", *(pools or ["No pools."])])
+        echo_lines(formatting.rows_of(answer["shards"], _SHARD_COLUMNS))
+        pools = formatting.rows_of(list(map(_rounded, answer["pools"])), _POOL_COLUMNS)
+        echo_lines(["", *(pools or ["No pools."])])
 
 
 @click.command("list")
@@ -76,8 +71,8 @@ def list_(
         return
     for each in found:
         each["request"].pop("owner", None)
-        each["placement"] = describing.where(each["placement"])
-    _say(describing.rows_of(found, ("id", "placement", "owner", "request")) or ["Nothing."])
+        each["placement"] = formatting.where(each["placement"])
+    echo_lines(formatting.rows_of(found, ("id", "placement", "owner", "request")) or ["Nothing."])
 
 
 @click.command()
@@ -97,9 +92,11 @@ def fit(pool: str, fields: Sequence[str], as_json: bool, **rest: Any) -> None:
     if as_json:
         echo_json(answer)
     elif answer["status"] == "placed":
-        _say([f"It would go on {describing.where(answer['placement'])}. {_room(answer)}"])
+        echo_lines([f"It would go on {formatting.where(answer['placement'])}. {_room(answer)}"])
     else:
-        _say([f"It would be {answer['status']}: {answer.get('reason', {}).get('message', '')}"])
+        echo_lines(
+            [f"It would be {answer['status']}: {answer.get('reason', {}).get('message', '')}"]
+        )
     if answer["status"] != "placed":
         sys.exit(Exit.CANNOT_RUN if answer["status"] == "invalid" else Exit.FOUND_FAULT)
 

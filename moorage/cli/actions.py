@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from moorage.cli import describing, options
+from moorage.cli import formatting, options
 from moorage.cli.connect import connected, daemon, knows_a_daemon
-from moorage.cli.console import Exit, echo_json, note, printable
+from moorage.cli.console import Exit, echo_json, echo_lines, note
 from moorage.cli.pairs import read_pairs, read_value
 from moorage.cli.settings import read_settings, settings_options
 from moorage.daemon.log import LogError
@@ -54,8 +54,7 @@ def _send(
     if as_json:
         echo_json(decision)
     else:
-        for line in _account(decision, dry_run):
-            click.echo(printable(line))
+        echo_lines(_report(decision, dry_run))
     if any(map(_is_refused, (decision, *decision.get("items", ())))):
         sys.exit(Exit.FOUND_FAULT)
 
@@ -79,8 +78,7 @@ def _ask_first(event: Fields, settings: ClientSettings) -> None:
         raise click.UsageError("only a daemon can preview the loss: give its --url, or --yes")
     preview = _decided(event, settings, dry_run=True)
     if "reason" not in preview:
-        for line in _account(preview, is_preview=True):
-            click.echo(printable(line), err=True)
+        echo_lines(_report(preview, is_preview=True), err=True)
         click.confirm("Go ahead?", abort=True, err=True)
 
 
@@ -100,7 +98,7 @@ def _still_there(decision: Fields, settings: ClientSettings) -> Fields:
             return {}
 
 
-def _account(decision: Fields, is_preview: bool) -> Iterator[str]:
+def _report(decision: Fields, is_preview: bool) -> Iterator[str]:
     subject, kind = decision.get("target", decision.get("id")), decision["type"]
     if "reason" in decision:
         yield f"{decision['status'].capitalize()}: {decision['reason']['message']}"
@@ -108,14 +106,14 @@ def _account(decision: Fields, is_preview: bool) -> Iterator[str]:
         why = decision.get("warning", {}).get("message", "this was done before")
         yield f"Nothing to do: {why}."
     elif kind == "move":
-        yield describing.outcome(decision, is_preview=is_preview)
+        yield formatting.outcome(decision, is_preview=is_preview)
     else:
         yield f"{subject} {'would be' if is_preview else 'is'} {_DONE[kind]}."
     yield from (
-        f"  {describing.outcome(i, is_preview=is_preview)}" for i in decision.get("items", ())
+        f"  {formatting.outcome(i, is_preview=is_preview)}" for i in decision.get("items", ())
     )
     if held := decision.get("still_there"):
-        names = describing.some(held)
+        names = formatting.some(held)
         yield f"It {'would still hold' if is_preview else 'still holds'} {len(held):,}: {names}"
     elif held is not None:
         yield f"It {'would hold' if is_preview else 'holds'} nothing."
