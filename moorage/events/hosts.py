@@ -43,6 +43,9 @@ Wanted = Annotated[
 Factor = Annotated[float, Field(strict=True, ge=1e-3, le=1e3)]
 Loads = Annotated[Many[Amount], Field(min_length=1, max_length=limits.MAX_FORECAST_STEPS)]
 
+# The fields of a VM that mean something only beside its `group`.
+GROUP_FIELDS = ("max_per_host", "max_per", "same", "apart", "partition", "spread")
+
 
 class OnHost(TypedDict):
     host: Name

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from moorage.events.base import Arrival
+from moorage.events.hosts import GROUP_FIELDS
 from moorage.events.parsing import dump_event
 from moorage.events.reasons import Reason
 from moorage.handlers.placing import choose_placement
@@ -15,13 +16,13 @@ from moorage.state.changes import Place
 from moorage.state.fixed import from_fixed
 from moorage.state.ledger import AnyAllocation, AnyLedger, copy_placement
 
-MOST_COUNTED = 100_000
+MAX_COUNTED = 100_000
 _COUNTED_WHERE_UNLIMITED = 1000
 _SAMPLED_ARRIVALS, _COMMON_SHAPES = 2000, 5
 _ENVELOPE = {field.name for field in fields(Arrival)} - {"owner"}
+_GROUP_RULES = {"group", *GROUP_FIELDS}
 # These say nothing of an arrival's shape.
-_GROUP_RULES = {"group", "max_per_host", "max_per", "same", "apart", "partition", "spread"}
-_PARTICULARS = {"owner", "lifetime", *_GROUP_RULES}
+_NOT_SHAPE = {"owner", "lifetime", *_GROUP_RULES}
 
 
 def request_of(arrival: Arrival) -> dict[str, Any]:
@@ -68,9 +69,7 @@ def common_shapes(ledger: AnyLedger) -> list[tuple[dict[str, Any], int]]:
         each.arrival
         for each, _ in zip(reversed(ledger.live.values()), range(_SAMPLED_ARRIVALS), strict=False)
     ]
-    shapes = (
-        {k: v for k, v in request_of(each).items() if k not in _PARTICULARS} for each in sample
-    )
+    shapes = ({k: v for k, v in request_of(each).items() if k not in _NOT_SHAPE} for each in sample)
     commonest = Counter(map(json.dumps, shapes)).most_common(_COMMON_SHAPES)
     return [
         (json.loads(shape), count * len(ledger.live) // len(sample)) for shape, count in commonest
@@ -103,7 +102,7 @@ def _count(
 ) -> tuple[int, bool]:
     ledger, transaction = pool.ledger, pool.transaction
     with transaction.trial(ledger.now_s):
-        for count in range(MOST_COUNTED if ledger.can_fill_up else _COUNTED_WHERE_UNLIMITED):
+        for count in range(MAX_COUNTED if ledger.can_fill_up else _COUNTED_WHERE_UNLIMITED):
             if not may_go_on():
                 return count, True
             another = replace(arrival, id=f"\0{count}")

@@ -1,11 +1,9 @@
 """VMs and pins that make no sense, whatever the hosts hold."""
 
-from moorage.events.hosts import OnHost, Vm
+from moorage.events.hosts import GROUP_FIELDS, OnHost, Vm
 from moorage.events.reasons import Invalid, InvalidEvent, Reason, reason
 from moorage.state.hosts.host import Host
 from moorage.state.hosts.schema import Shape
-
-_NEED_A_GROUP = ("max_per_host", "max_per", "same", "apart", "partition", "spread")
 
 
 def validate_vm(vm: Vm) -> None:
@@ -18,7 +16,7 @@ def validate_vm(vm: Vm) -> None:
             message = "partition: `apart` keeps partitions apart, so the VM must name its own"
             raise InvalidEvent(Invalid.MISSING_FIELD, message, field="partition")
     elif vm.max_per_host or vm.max_per or vm.same or vm.apart or vm.partition or vm.spread:
-        field = next(name for name in _NEED_A_GROUP if getattr(vm, name))
+        field = next(name for name in GROUP_FIELDS if getattr(vm, name))
         message = f"group: {field} is a rule for the VMs of a group, so the VM must name one"
         raise InvalidEvent(Invalid.MISSING_FIELD, message, field="group")
 
