@@ -84,7 +84,7 @@ def decode_snapshot(snapshot: bytes) -> Image:
         top = from_json(next(lines))
         pools = [read_pool(lines) for _ in range(top["pools"])]
         return Image(top["next_offset"], pools, top.get("deletions", ()))
-    except (LookupError, StopIteration, ValueError, zstandard.ZstdError) as error:
+    except (LookupError, StopIteration, TypeError, ValueError, zstandard.ZstdError) as error:
         raise RecoveryError(f"the snapshot cannot be read: {error!r}") from error
 
 
