@@ -14,9 +14,17 @@ from moorage.replay.wording import counted
 @click.argument("log")
 @click.argument("decisions")
 @click.option("--strict", is_flag=True, help="Exit with 1 on a warning too.")
+@click.option("--ignore-offsets", is_flag=True, help="They start over if topics are copied.")
 @options.as_json
 @options.encoding
-def audit(log: str, decisions: str, strict: bool, as_json: bool, encoding: str | None) -> None:
+def audit(
+    log: str,
+    decisions: str,
+    strict: bool,
+    ignore_offsets: bool,
+    as_json: bool,
+    encoding: str | None,
+) -> None:
     """Re-check every constraint from the two logs alone.
 
     Each event in LOG must have one decision in DECISIONS, in order within its pool. No placement
@@ -24,7 +32,7 @@ def audit(log: str, decisions: str, strict: bool, as_json: bool, encoding: str |
     """
     if log == decisions == STANDARD_STREAM:
         raise click.UsageError("only one of LOG and DECISIONS can be standard input")
-    result = FileAudit(log, decisions)
+    result = FileAudit(log, decisions, ignore_offsets=ignore_offsets)
     with progress("Auditing") as advance, rare_collections():
         result.run(encoding, advance)
     if as_json:

@@ -25,11 +25,17 @@ class Decider:
     so the shard recovers, and the event is answered `invalid` when it comes round again.
     """
 
-    def __init__(self, skipped: Container[int]) -> None:
+    def __init__(self, skipped: set[int]) -> None:
         self.offset: int | None = None  # of the event in hand
-        self._skipped = skipped
+        self.skipped = skipped
         # An embedded log gives a failed event's offset to the next, so the offset is not enough.
         self._poisoned: dict[tuple[int, bytes | None], Decision] = {}
+
+    def skip_only_among(self, waiting: Container[int]) -> None:
+        """In a copied or new topic, a flag that was left on would come to name another event."""
+        for offset in [each for each in self.skipped if each not in waiting]:
+            logger.warning("skip_event_ignored", offset=offset, cause="no such event is waiting")
+            self.skipped.remove(offset)
 
     def decide(
         self, engine: Engine, entries: Sequence[Entry], log_takes: Callable[[bytes], bool]
@@ -40,7 +46,7 @@ class Decider:
         for offset, timestamp_ms, value in entries:
             self.offset = offset
             try:
-                if (self._poisoned or self._skipped) and (decision := self._refusal(offset, value)):
+                if (self._poisoned or self.skipped) and (decision := self._refusal(offset, value)):
                     engine.apply(value, decision)
                 else:
                     decision = engine.submit(value, offset=offset, timestamp=timestamp_ms / 1000)
@@ -61,7 +67,7 @@ class Decider:
         return answers
 
     def _refusal(self, offset: int, value: bytes | None) -> Decision | None:
-        if offset not in self._skipped:
+        if offset not in self.skipped:
             return self._poisoned.get((offset, value))
         logger.warning("event_skipped", offset=offset)
         why = reason(Invalid.SKIPPED, "an operator had this event skipped")

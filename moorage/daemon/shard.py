@@ -79,6 +79,9 @@ class Shard:
         engine, snapshotter = self._recover(log)
         if log.relocated and not snapshotter.save_now():
             raise LogError("cannot go on from a new position until a snapshot is stored")
+        if self._decider.skipped:
+            end = self._backend.gateway.bounds("events")[1][self.partition]
+            self._decider.skip_only_among(range(log.position().events, end))
         self.view.show(engine)
         self.state, self.trouble = "serving", None
         try:

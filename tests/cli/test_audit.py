@@ -56,6 +56,13 @@ def test_true_decisions_pass_however_pools_interleave(audit, decisions):
     audit(decisions[-1:] + decisions[:-1], code=0)
 
 
+def test_offsets_may_start_over_after_a_copy_of_the_topics(audit, decisions):
+    for offset, decision in enumerate(decisions[5:]):
+        decision["offset"] = offset
+    assert "use --ignore-offsets" in audit(decisions).stdout
+    audit(decisions, "--ignore-offsets", code=0)
+
+
 FAULTS = {
     "missing": (lambda d: d.pop(4), 5, "missing, repeated or out of order"),
     "last missing": (lambda d: d.pop(), 11, "has no decision"),

@@ -28,7 +28,10 @@ def test_send_and_tail_give_what_replay_gives_and_so_does_a_recording(site):
         d for d in decisions if b':"power"' in d
     ]
     assert daemon.stop() == 0
-    assert all(json.loads(line)["level"] == "info" for line in daemon.output)
+    for line in map(json.loads, daemon.output):
+        # The test's broker has one replica, and the client warns when a busy machine holds it up.
+        is_expected = line["event"] == "topic_at_risk" or line.get("logger") == "kafka.net.selector"
+        assert line["level"] == "info" or is_expected, line
 
 
 def test_a_crash_loses_and_repeats_nothing_and_another_default_moves_nothing(site):

@@ -63,7 +63,7 @@ def test_a_refused_shard_leaves_the_daemon_ready_for_the_others(kafka, broker, p
 def test_an_operator_can_have_one_event_skipped(kafka):
     moorage("send", "-", *kafka.client, stdin=as_lines([power_pool(), demand(0), demand(1)]))
 
-    first = kafka.start("--skip-event", "0:1")
+    first = kafka.start("--skip-event", "0:1,0:3")  # the second is not stored yet
     first.wait_for_log("event_skipped")
     assert first.post([demand(1)])[0]["status"] == "duplicate"
     first.kill()

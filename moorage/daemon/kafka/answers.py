@@ -1,35 +1,43 @@
 """Matches decisions to the requests that wait for them, with one thread for each busy partition."""
 
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
 from threading import Lock, Thread
-from typing import Any
+from typing import Any, NamedTuple
 
 from moorage.daemon.log import MAX_WAITING_REQUESTS, Cursor, LogError, read_decision
 
-Place = tuple[int, int]  # an event's partition and offset
+
+class Ticket(NamedTuple):
+    """Names a stored event. Its offset alone would not: a topic made anew reuses offsets."""
+
+    partition: int
+    offset: int | None
+    pool: str | None
+    type: str | None
+    id: str | None
 
 
 class _Request:
-    def __init__(self, places: Sequence[Place]) -> None:
-        self.places, self.found = places, dict[Place, bytes]()
+    def __init__(self) -> None:
+        self.tickets: Sequence[Ticket] = ()
+        self.early: list[dict[Ticket, bytes]] = []  # what was read while it was being stored
+        self.found: dict[Ticket, bytes] = {}
         self.answer: Future[list[bytes]] = Future()
 
-    def take(self, place: Place, decision: bytes) -> None:
-        self.found[place] = decision
-        if len(self.found) == len(self.places):
+    def take(self, ticket: Ticket, decision: bytes) -> None:
+        self.found[ticket] = decision
+        if len(self.found) == len(self.tickets):
             with suppress(InvalidStateError):  # its client has gone
-                self.answer.set_result([self.found[each] for each in self.places])
+                self.answer.set_result([self.found[each] for each in self.tickets])
 
 
 class _Watch:
     def __init__(self) -> None:
-        self.storing = 0  # requests whose events have no offsets yet
-        self.early: dict[int | None, bytes] = {}  # decisions that may be theirs
+        self.storing: set[_Request] = set()  # their events have no offsets yet
         self.requests: set[_Request] = set()
-        self.waiting: dict[int | None, _Request] = {}
+        self.waiting: dict[Ticket, _Request] = {}
         self.error: Exception | None = None
 
 
@@ -46,28 +54,31 @@ class Answers:
         self._lock = Lock()
 
     def expect(
-        self, partitions: Collection[int], store: Callable[[], Sequence[Place]]
+        self, partitions: Collection[int], store: Callable[[], Sequence[Ticket]]
     ) -> Future[list[bytes]]:
-        with self._watching(partitions) as watches:
-            request, offsets = _Request(store()), defaultdict(list)
-            for partition, offset in request.places:
-                offsets[partition].append(offset)
+        request = _Request()
+        with self._watching(partitions, request) as watches:
+            request.tickets = store()
             with self._lock:
-                for partition, watch in watches.items():
+                for watch in watches.values():
                     if watch.error is not None:
+                        request.answer.cancel()  # so that the other watches let go of it
                         raise watch.error
                     watch.requests.add(request)
-                    for offset in offsets[partition]:
-                        if offset in watch.early:
-                            request.take((partition, offset), watch.early[offset])
-                        else:
-                            watch.waiting[offset] = request
-        if not request.places:
+                early = {key: decision for page in request.early for key, decision in page.items()}
+                for ticket in request.tickets:
+                    if ticket in early:
+                        request.take(ticket, early[ticket])
+                    else:
+                        watches[ticket.partition].waiting[ticket] = request
+        if not request.tickets:
             request.answer.set_result([])
         return request.answer
 
     @contextmanager
-    def _watching(self, partitions: Collection[int]) -> Iterator[dict[int, _Watch]]:
+    def _watching(
+        self, partitions: Collection[int], request: _Request
+    ) -> Iterator[dict[int, _Watch]]:
         ends = self._ends(partitions) if partitions else {}
         with self._lock:
             for partition in self._watches.keys() & partitions:
@@ -81,13 +92,14 @@ class Answers:
                 Thread(target=self._run, args=arguments, name="answers", daemon=True).start()
             watches = {partition: self._watches[partition] for partition in partitions}
             for watch in watches.values():
-                watch.storing += 1
+                watch.storing.add(request)
         try:
             yield watches
         finally:
             with self._lock:
                 for watch in watches.values():
-                    watch.storing -= 1
+                    watch.storing.remove(request)
+                request.early.clear()
 
     def _run(self, partition: int, cursor: Cursor) -> None:
         with self._lock:
@@ -95,13 +107,12 @@ class Answers:
         try:
             while self._is_needed(partition, watch):
                 records, cursor = self._fetch(cursor)
-                found = [(read_decision(r.value, r.offset).offset, r.value) for r in records]
+                page = {_ticket_of(record): record.value for record in records}
                 with self._lock:
-                    for offset, decision in found:
-                        if request := watch.waiting.pop(offset, None):
-                            request.take((partition, offset or 0), decision)
-                        elif watch.storing:
-                            watch.early[offset] = decision
+                    for request in watch.storing:
+                        request.early.append(page)
+                    for ticket in page.keys() & watch.waiting.keys():
+                        watch.waiting.pop(ticket).take(ticket, page[ticket])
         except Exception as error:
             with self._lock:
                 watch.error = error
@@ -114,10 +125,14 @@ class Answers:
         with self._lock:
             for request in [each for each in watch.requests if each.answer.done()]:
                 watch.requests.remove(request)
-                for offset in (offset for its, offset in request.places if its == partition):
-                    watch.waiting.pop(offset, None)
-            if not watch.storing:
-                watch.early.clear()
-                if not watch.requests:
-                    del self._watches[partition]
-            return bool(watch.storing or watch.requests)
+                for ticket in request.tickets:
+                    watch.waiting.pop(ticket, None)
+            if watch.storing or watch.requests:
+                return True
+            del self._watches[partition]
+            return False
+
+
+def _ticket_of(record: Any) -> Ticket:
+    decision = read_decision(record.value, record.offset)
+    return Ticket(record.partition, decision.offset, decision.pool, decision.type, decision.id)

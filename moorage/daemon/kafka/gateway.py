@@ -9,23 +9,16 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from moorage.daemon.kafka.answers import Answers, Place
+from moorage.daemon.kafka.answers import Answers, Ticket
 from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.sizes import ALWAYS_FITS_BYTES, LEAST_MESSAGE_BYTES, SizeLimit
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.kafka.workarounds import discard
-from moorage.daemon.log import (
-    Cursor,
-    Entry,
-    Page,
-    Stream,
-    TooLarge,
-    awaited,
-)
+from moorage.daemon.log import Cursor, Entry, Page, Stream, TooLarge, awaited
 from moorage.daemon.recording import recorded_line
 from moorage.events.parsing import peek
 
-_Addressed = tuple[bytes, bytes | None, int]  # a record, its key and its partition
+_Addressed = tuple[bytes, Ticket]  # as yet with no offset
 
 
 class KafkaGateway:
@@ -47,7 +40,7 @@ class KafkaGateway:
 
     def start(self, records: Sequence[bytes]) -> Future[list[bytes]]:
         addressed = self._addressed(records)
-        partitions = {partition for _, _, partition in addressed}
+        partitions = {ticket.partition for _, ticket in addressed}
         return self._answers.expect(partitions, lambda: self._produce(addressed))
 
     def _decisions_ends(self, partitions: Collection[int]) -> Cursor:
@@ -57,27 +50,32 @@ class KafkaGateway:
 
     def _addressed(self, records: Sequence[bytes]) -> list[_Addressed]:
         self._topics.prepare()
-        pools = (peek(record).pool for record in records)
-        return [
-            (record, pool.encode(), self._topics.home(pool)) if pool else (record, None, 0)
-            for record, pool in zip(records, pools, strict=True)
-        ]
+        addressed = []
+        for record in records:
+            pool, event_type, event_id, *_ = peek(record)
+            partition = self._topics.home(pool) if pool else 0
+            addressed.append((record, Ticket(partition, None, pool, event_type, event_id)))
+        return addressed
 
-    def _produce(self, addressed: Sequence[_Addressed]) -> list[Place]:
+    def _produce(self, addressed: Sequence[_Addressed]) -> list[Ticket]:
+        topic = self._topics.events
         with self._producing, self._clients.errors("store the events"):
-            limit = self._size_limit([record for record, _, _ in addressed])
+            limit = self._size_limit([record for record, _ in addressed])
             producer = self._producer = self._producer or self._clients.producer()
             try:
                 sent = [
-                    limit.send(producer, self._topics.events, record, key, partition)
-                    for record, key, partition in addressed
+                    limit.send(producer, topic, record, pool.encode() if pool else None, partition)
+                    for record, (partition, _, pool, _, _) in addressed
                 ]
                 deliver(producer, sent, self._clients.timeout_s)
             except Exception:
                 self._producer = None
                 discard(producer)
                 raise
-        return [(future.value.partition, future.value.offset) for future in sent]
+        return [
+            ticket._replace(offset=future.value.offset)
+            for (_, ticket), future in zip(addressed, sent, strict=True)
+        ]
 
     def _size_limit(self, records: Sequence[bytes]) -> SizeLimit:
         """Raises before any record is sent, lest later ones be stored without an earlier."""

@@ -70,16 +70,30 @@ class History:
             cause = f"holds offsets from {first}, but is needed from {start.events}"
             return self._past_lost_events(here, cause)
         self.relocated = True
-        if start.last_offset < 0 and not start.decision_checksum:  # nothing had been decided
-            return here._replace(events=0, decisions=0)
-        events, decisions = find_in_copy(
-            start, self._whole(self._events), self._whole(self._decisions), same_decisions
-        )
-        if events is None:
-            cause = "is not the topic that the snapshot was made from"
-            return self._past_lost_events(here._replace(decisions=decisions), cause)
-        logger.warning("position_found_in_copy", events=events, decisions=decisions)
-        return here._replace(events=events, decisions=decisions, last_offset=-1)
+        if start.last_offset < 0 and not start.last_checksum:  # nothing had been decided
+            if not same_decisions:
+                return here._replace(events=start.events if same_events else 0, decisions=0)
+        elif found := find_in_copy(
+            here, self._whole(self._events), self._whole(self._decisions), same_decisions
+        ):
+            logger.warning("position_found_in_copy", events=found.events, decisions=found.decisions)
+            return found
+        if same_events or start.events_topic_id == events_id != "":
+            # Truncated, as by an unclean election. What it still holds has been decided.
+            topic = self._decisions.topic if same_events else self._events.topic
+            raise RecoveryError(
+                f"{topic} has lost its last records: deciding again could move assignments"
+            )
+        return self._in_new_topic(here, same_decisions)
+
+    def _in_new_topic(self, start: Position, same_decisions: bool) -> Position:
+        cause = "is not the topic that the snapshot was made from"
+        if not same_decisions:
+            start = start._replace(decisions=self._topics.extent(self._decisions)[1])
+            cause += ", and neither topic holds anything newer than the snapshot"
+        elif next(self._stretch(self._decisions, start.decisions)[0], None):
+            raise RecoveryError(f"{self._events.topic} {cause}, and lacks events that were decided")
+        return self._past_lost_events(start, cause)
 
     def _same_events(self, start: Position, here: Position) -> bool:
         first, end = self._topics.extent(self._events)
@@ -105,7 +119,8 @@ class History:
         if start.events not in self._accept_lost_from:
             raise EventsLost(
                 f"partition {shard} of {topic} {cause}, so undecided events may be lost; to carry "
-                f"on without them, run with --accept-lost-events {shard}:{start.events}"
+                "on by deciding all that it now holds, run with "
+                f"--accept-lost-events {shard}:{start.events}"
             )
         first, _ = self._topics.extent(self._events)
         logger.warning("lost_events_accepted", lost_from=start.events, resuming_at=first)

@@ -43,10 +43,10 @@ class _Outline:
 
 def find_in_copy(
     start: Position, events: Iterable[Any], decisions: Iterable[Any], same_decisions: bool
-) -> tuple[int | None, int]:
-    """The offsets that follow the last decided event and its decision. Raises `RecoveryError`.
+) -> Position | None:
+    """The same place in these records, or None if it is gone. Raises `RecoveryError`.
 
-    The first is None if that event is nowhere, and nothing has been decided since.
+    It is gone only if no decision follows it, and the events are not the decided ones cut short.
     """
 
     def is_exact(record: Any) -> bool:
@@ -63,12 +63,10 @@ def find_in_copy(
         return read_decision(record.value, record.offset).offset == start.last_offset
 
     asked, answered = _Outline(events, is_last_event), _Outline(decisions, is_last_decision)
-    if same_decisions and not answered.subjects:
-        return None, start.decisions
-    if not asked.candidates and answered.candidates:
-        index, decision = answered.candidates[-1]
-        if index == len(answered.subjects) - 1:
-            return None, decision.offset + 1
+    if not asked.candidates and (same_decisions or not asked.subjects):
+        last = len(answered.subjects) - 1
+        if last < 0 or (answered.candidates and answered.candidates[-1][0] == last):
+            return None
     # An event may be sent twice, so a match counts only if all the other records pair up too.
     matches = [
         (event, decision)
@@ -84,7 +82,8 @@ def find_in_copy(
             "each once, or rebuild the shard with `moorage export`"
         )
     ((event, decision),) = matches
-    return event.offset + 1, decision.offset + 1
+    entry = Entry(event.offset, event.timestamp, event.value)
+    return advanced(start, entry, decision.value, decision.offset + 1)
 
 
 def _pair_up(events: "array[int]", decisions: "array[int]", shift: int) -> bool:

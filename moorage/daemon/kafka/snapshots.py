@@ -65,6 +65,11 @@ class SnapshotTopic:
                 f"the snapshots were made with {label['shards']} shards, "
                 f"but the layout topic says {self._topics.shards}"
             )
+        if label.get("shard", self._partition.partition) != self._partition.partition:
+            raise RecoveryError(
+                f"partition {self._partition.partition} of {self._partition.topic} holds a "
+                f"snapshot of shard {label['shard']}: copy each record to the same partition"
+            )
         return label if {"chunk", "events", "decisions"} <= label.keys() else {}
 
     def _assemble(self, chunks: list[Any]) -> Checkpoint:
@@ -91,6 +96,7 @@ class SnapshotTopic:
 
     def _publish(self, producer: Any, checkpoint: Checkpoint) -> int:
         label = {"format": FORMAT, "shards": self._topics.shards, **checkpoint.position._asdict()}
+        label["shard"] = self._partition.partition
         producer.begin_transaction()
         sent = [
             producer.send(

@@ -154,7 +154,7 @@ class Topics:
 
     def _first_partition_count(self, topic: str) -> int:
         if topic == self.events:
-            return self.clients.settings.partitions or 1
+            return self._read_layout() or self.clients.settings.partitions or 1
         return 1 if topic == self._layout else len(self.partitions(self.events))
 
     def _agree_on_shards(self) -> int:

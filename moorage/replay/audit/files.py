@@ -19,11 +19,12 @@ class FileFault(NamedTuple):
 
 
 class FileAudit:
-    def __init__(self, log: str, decisions: str) -> None:
+    def __init__(self, log: str, decisions: str, *, ignore_offsets: bool = False) -> None:
         self.events = self.decisions = 0
         self.faults: list[FileFault] = []
         self.warnings: list[FileFault] = []
         self._log, self._decisions = log, decisions
+        self._ignore_offsets = ignore_offsets
         self._event_line = 0
 
     def run(self, encoding: str | None, on_progress: OnProgress) -> None:
@@ -55,6 +56,8 @@ class FileAudit:
                     self.faults.append(FileFault(name, line, None, f"not a decision: {error}"))
             else:
                 self.decisions += 1
+                if self._ignore_offsets:
+                    decision.offset = None
                 yield decision
         if unreadable and not self.decisions:
             raise FileError(

@@ -64,7 +64,10 @@ class AuditedPool:
         if decision.offset is not None:
             last, self._last_offset = self._last_offset, decision.offset
             if last >= decision.offset:
-                raise Violation(f"offset {decision.offset} follows offset {last}")
+                raise Violation(
+                    f"offset {decision.offset} follows offset {last} (if the topics were copied "
+                    "or made anew, use --ignore-offsets)"
+                )
         self._is_format_2 = self._is_format_2 or _shows_format_2(self._state, event, decision)
         try:
             self._follow_event(event, decision)
