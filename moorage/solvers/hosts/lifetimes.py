@@ -20,7 +20,7 @@ def keys_of(vm: Vm) -> Iterable[str]:
         yield f"group {vm.group}"
     if vm.owner is not None:
         yield f"owner {vm.owner}"
-    yield f"shape {vm.resources} {vm.devices or ''}"
+    yield f"shape {sorted((vm.resources or {}).items())} {vm.devices or ''}"
 
 
 @dataclass(frozen=True, slots=True)

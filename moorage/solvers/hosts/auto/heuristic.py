@@ -1,6 +1,6 @@
 """Put VMs that will end together on one host, and leave no room that nothing can use.
 
-It scores hosts by one of four rules, according to how well the lifetimes that it was told, or has
+It scores hosts by one of five rules, according to how well the lifetimes that it was told, or has
 learnt, matched the real ones. With none to go by it is first fit.
 """
 
@@ -17,18 +17,22 @@ from moorage.state.hosts import HostsLedger, VmAllocation
 
 _PACKING = Rule(Order.END, window=12, ceiling=2.0, leftover=0.07, imbalance=0.45, stranded=15.0)
 _APART = _PACKING._replace(crowding=2.0, stretching=1.0)
+# An end time may be the latest of many bad guesses, but their mean still tells long from short.
+_BY_CLASS = Rule(Order.CLASS, 24, 2.0, leftover=0.03, imbalance=0.4, stranded=28.0)._replace(
+    overhang=0.04, class_gap=0.014, outlive=0.62
+)
 RULES: Mapping[Trust, Rule] = {
     "exact": _APART._replace(end_gap=0.16, overhang=1.0),
     "close": _APART._replace(window=16, end_gap=0.06, overhang=0.3, class_gap=0.02, outlive=0.5),
-    # An end time is now the latest of many bad guesses, but their mean still tells long from short.
-    "loose": Rule(Order.CLASS, 24, 2.0, leftover=0.03, imbalance=0.4, stranded=28.0)._replace(
-        overhang=0.04, class_gap=0.014, outlive=0.62
-    ),
+    # Good guesses of our own are sure enough to keep the very long apart from the short.
+    "learnt": _BY_CLASS._replace(crowding=_APART.crowding, stretching=_APART.stretching),
+    "loose": _BY_CLASS,
     "none": Rule(Order.RANK, window=16, position=0.02, stranded=3.0),
 }
 
 _REVIEW_PLACEMENTS = 2048
 _FIRST_RELEASES_NOTED, _LATER_RELEASES_PER_NOTE = 1024, 7
+_MOSTLY_PREDICTED = 0.8  # of the live VMs; below it, learnt lifetimes limit the trust
 _OVERDUE_SHARE = 0.02  # of the live VMs, at which the ends of their hosts are reconsidered
 
 
@@ -68,8 +72,9 @@ class Heuristic(IndexedPolicy):
         stats, expected = sample_workload(self.ledger, self.expected), self.expected
         has_learnt = stats.predicted_share < 1 and self._learnt_record.is_telling(self.trust)
         trust = self._record.verdict(1.0 if has_learnt else stats.predicted_share, self.trust)
-        if has_learnt and stats.predicted_share < 0.8:
-            trust = "loose" if trust != "none" else trust
+        if has_learnt and stats.predicted_share < _MOSTLY_PREDICTED and trust != "none":
+            is_close = trust != "loose" and self._learnt_record.is_close(self.trust)
+            trust = "learnt" if is_close else "loose"
         if trust != self.trust or 2 * (self._placements - self._rebuilt_at) >= len(
             self.ledger.live
         ):

@@ -6,7 +6,7 @@ from typing import Literal
 
 from moorage.solvers.hosts.index.plain import doublings
 
-Trust = Literal["exact", "close", "loose", "none"]
+Trust = Literal["exact", "close", "learnt", "loose", "none"]
 
 # Each level holds where its rule beat the next one's in trials. Errors are in doublings.
 _EXACT_ERROR, _CLOSE_ERROR, _WORST_ERROR = 0.25, 0.85, 3.0
@@ -55,6 +55,11 @@ class TrackRecord:
         return (
             self.count >= 4 * _LEAST_EVIDENCE and self.correlation() * slack >= _LOOSE_CORRELATION
         )
+
+    def is_close(self, so_far: Trust) -> bool:
+        """Likewise, and whether they are right in size as well as in order."""
+        slack = _STICKINESS if so_far == "learnt" else 1.0
+        return self.error <= self.count * _CLOSE_ERROR * slack
 
     def verdict(self, predicted_share: float, so_far: Trust) -> Trust:
         """Predictions are believed until there is evidence against them."""
