@@ -51,9 +51,9 @@ class JointPlacer:
         with self.attempt(arrivals):
             for arrival, placement in self._plan([each for each in arrivals if not admit(each)]):
                 if admit(arrival) is None and runner.verified(arrival, placement) is not None:
-                    answers[arrival.id] = self.take(
-                        arrival, placed(arrival, placement, runner.name)
-                    )
+                    answer = placed(arrival, placement, runner.name)
+                    answer.guarded = arrival.id in runner.policy.guarded_ids
+                    answers[arrival.id] = self.take(arrival, answer)
             for arrival in arrivals:
                 if arrival.id not in answers:
                     answer = (

@@ -1,7 +1,7 @@
 """What an online policy is: a rule that proposes placements and may learn from what follows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict
@@ -30,6 +30,7 @@ class Policy(ABC, Generic[L, A, P]):
 
     Settings: ClassVar[type[PolicySettings]] = PolicySettings
     guarded = False  # whether a guard overruled the heuristic in the latest `choose`
+    guarded_ids: Container[str] = ()  # the arrivals for which it did in the latest `plan`
 
     def __init__(self, ledger: L, settings: Any) -> None:
         self.ledger = ledger

@@ -7,7 +7,7 @@ import pytest
 
 from moorage.solvers.machines import auto as machines
 from moorage.solvers.network import auto as routes
-from tests.machines.logs import farm, job, least_makespan
+from tests.machines.logs import event, farm, job, least_makespan, policy_of
 from tests.network.logs import flow, network, random_links
 from tests.support.contract import check_contract, decide_all
 from tests.support.search import worst_found
@@ -80,3 +80,33 @@ def test_no_flows_found_cost_auto_more_than_the_logarithm(seed):
         return status.value / status.bound
 
     assert 1 < worst_found(Random(seed), any_flow, 20, over_bound, 100) <= log2(len(links)) + 1
+
+
+def test_a_batch_is_overruled_in_the_order_in_which_it_is_applied(reckless, monkeypatch):
+    """Were the first job judged after the second, it could stay on m0 and raise the guess."""
+    plan = [{"machine": "m0"}, {"machine": "m1"}]
+    monkeypatch.setattr(machines.Heuristic, "plan", lambda *_: plan)
+    items = [{"type": "job", "id": "a", "size": 1}, {"type": "job", "id": "b", "size": 1.9}]
+    events, optimum = [farm([1, 30, 30]), event("batch", id="both", items=items)], 1.9 / 30
+    engine, decisions = decide_all(events)
+
+    assert policy_of(engine).dump_state()["guard"]["guess"] <= 8 * optimum
+    assert [item.guarded for item in decisions[1].items] == [True, False]
+    check_contract(events)
+
+
+def test_jobs_that_take_as_long_as_stated_do_not_relax_the_guard(reckless):
+    events = [farm([1] * 64)]
+    for n in range(1, 400):
+        events += [job(n, size=1), event("observe", id=str(n), size=1)]
+    unobserved = [each for each in events if each["type"] != "observe"]
+    assert outcome(events) == outcome(unobserved)
+    assert outcome(events)[1] > 0
+
+
+def test_the_guard_stays_out_when_jobs_take_far_less_than_stated():
+    rng, events = Random(0), [farm([4, 2, 1])]
+    for n in range(600):
+        events += [job(n, size=100), event("observe", id=str(n), size=rng.uniform(1, 3))]
+    assert outcome(events)[1] == 0
+    check_contract([*events[:200], event("release", id="3"), *events[200:300]])

@@ -6,6 +6,7 @@ The guess rises only to a multiple of a lower bound, or if Algorithm 3 proves it
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
 from typing import Any, Generic
 
@@ -13,6 +14,7 @@ from moorage.solvers.balancing.potential import LEAST_GUESS, Phase, least_growth
 from moorage.solvers.balancing.problem import Problem
 from moorage.solvers.policy import L, Policy
 from moorage.state.changes import LayoutChange, PoolChange
+from moorage.state.fixed import to_fixed
 from moorage.state.ledger import A, Allocation, P
 
 # A guess of only the least peak would keep the first requests off all but the fastest resources.
@@ -46,17 +48,6 @@ class Guard(Generic[A, P]):
             return None
         paper = self._paper if phase is self._heuristic else phase
         return least_growth(self._problem, paper, request)
-
-    def vetted(self, arrivals: Sequence[A], plan: Sequence[P | None]) -> list[P | None]:
-        """The plan, less what would be overruled."""
-        before, kept = self.dump_state(), list[P | None]()
-        for arrival, placement in zip(arrivals, plan, strict=True):
-            is_kept = placement is not None and self.overrule(arrival, placement) is None
-            kept.append(placement if is_kept else None)
-            if placement is not None and is_kept:
-                self.placed(arrival, placement)
-        self.load_state(before)
-        return kept
 
     def placed(self, arrival: A, placement: P) -> None:
         problem, request = self._problem, self._problem.request(arrival)
@@ -105,11 +96,33 @@ class Guarded(Policy[L, A, P]):
         self.guarded = instead is not None
         return instead or proposal
 
+    def vetted_plan(self, arrivals: Sequence[A], plan: Sequence[P | None]) -> list[P | None]:
+        """The plan, overruled item by item in the order in which it will be applied."""
+        before, vetted, overruled = self.guard.dump_state(), list[P | None](), set[str]()
+        with self.ledger.trial():  # for the lower bound
+            self.ledger.on_undo(partial(self.guard.load_state, before))
+            for arrival, proposal in zip(arrivals, plan, strict=True):
+                vetted.append(placement := self.vetted(arrival, proposal))
+                if self.guarded:
+                    overruled.add(arrival.id)
+                if placement is not None:
+                    self.ledger.place(arrival, placement)
+                    self.guard.placed(arrival, placement)
+        self.guarded_ids = overruled
+        return vetted
+
     def placed(self, allocation: Allocation[A, P]) -> None:
         self.guard.placed(allocation.arrival, allocation.placement)
 
     def released(self, allocation: Allocation[A, P]) -> None:
         self.guard.released()
+
+    def observed(self, before: Allocation[A, P], after: Allocation[A, P]) -> None:
+        """A request that took under half of its stated size is mostly gone, as if released."""
+        super().observed(before, after)
+        real = after.observed if before.observed is None else None
+        if isinstance(real, float) and 2 * to_fixed(real) < self.ledger.size(after.arrival):
+            self.guard.released()
 
     def changed(self, change: PoolChange) -> None:
         super().changed(change)

@@ -96,7 +96,7 @@ class Auto(Guarded[MachinesLedger, Job, JobChoice], Heuristic):
     def plan(self, arrivals: Sequence[Job], now_s: float) -> Sequence[JobChoice | None]:
         self._is_planning = True
         try:
-            return self.guard.vetted(arrivals, Heuristic.plan(self, arrivals, now_s))
+            return self.vetted_plan(arrivals, Heuristic.plan(self, arrivals, now_s))
         finally:
             self._is_planning = False
 

@@ -26,7 +26,7 @@ class Auto(Guarded[NetworkLedger, Flow, Route]):
 
     def plan(self, arrivals: Sequence[Flow], now_s: float) -> Sequence[Route | None]:
         routes = route_jointly(self.ledger, arrivals, BATCH_WORK)
-        return self.guard.vetted(arrivals, [routes.get(flow.id) for flow in arrivals])
+        return self.vetted_plan(arrivals, [routes.get(flow.id) for flow in arrivals])
 
 
 def plan_with_hindsight(ledger: NetworkLedger, requests: Sequence[Request[Flow]]) -> Plan[Route]:
