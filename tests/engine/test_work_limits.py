@@ -11,6 +11,8 @@ from moorage.events.parsing import parse_event
 from moorage.events.reasons import InvalidEvent, Reason
 from moorage.handlers.policy_runner import PolicyRunner
 from moorage.kinds import KINDS
+from moorage.solvers.servers.exact import count_servers
+from moorage.solvers.servers.robust_first_fit import robust_first_fit
 from moorage.state.changes import Place
 from tests.support.churn import WORKLOADS, churn
 from tests.support.contract import check_contract, decide_all, started, strict_engine
@@ -96,8 +98,17 @@ def test_no_policy_is_asked_about_all_of_a_large_batch(monkeypatch, name, policy
     assert len(asked) <= 100
 
 
+@pytest.mark.parametrize("policy", ["auto", "robust-first-fit"])
+def test_a_large_batch_in_an_empty_pool_keeps_the_guarantee_of_robust_first_fit(policy):
+    sizes = [1 + n % 4 for n in range(4000)]
+    apps = [event("app", id=f"a{n}", size=size) for n, size in enumerate(sizes)]
+    engine = started(event("pool", kind="servers", capacity=1000, policy=policy))
+    engine.submit(event("batch", id="b", items=apps))
+    assert engine.status("p").value <= count_servers(robust_first_fit(sizes, 1000))
+
+
 def test_many_apps_of_the_most_copies_are_all_placed():
-    apps = [event("app", id=f"a{n}", size=1 + n % 5) for n in range(600)]
+    apps = [event("app", id=f"a{n}", size=1 + n % 5) for n in range(700)]
     engine = started(event("pool", kind="servers", capacity=100, replicas=limits.MAX_REPLICAS))
     items = engine.submit(event("batch", id="b", items=apps)).items
     policies = [item.policy for item in items]

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
+from moorage.events import limits
 from moorage.events.servers import App, Replicas
 from moorage.solvers.policy import Policy
 from moorage.solvers.servers.exact import Assignment
@@ -13,6 +14,8 @@ from moorage.state.servers import ServerSet, ServersLedger, as_replicas
 
 class SetPolicy(Policy[ServersLedger, App, Replicas]):
     """A policy that sees only apps that fit on a server, and so always has an answer."""
+
+    constructs = False  # whether it has one of the paper's algorithms for an empty pool
 
     @abstractmethod
     def place_one(self, size: int) -> ServerSet: ...
@@ -33,9 +36,19 @@ class SetPolicy(Policy[ServersLedger, App, Replicas]):
         return 60 * copies + min(len(self.ledger.load), MAX_SERVERS) * 0.3
 
     def plan_work(self, arrivals: Sequence[App]) -> float:
+        if self.only_constructs(arrivals):
+            return len(arrivals) * self.ledger.histogram.shared_copies * 30
+        return self._work_one_by_one(arrivals)
+
+    def _work_one_by_one(self, apps: Sequence[App]) -> float:
         """They come to search the servers that the batch itself opens."""
         copies = self.ledger.histogram.shared_copies
-        return super().plan_work(arrivals) + len(arrivals) * copies * min(len(arrivals), 1000) * 0.1
+        return super().plan_work(apps) + len(apps) * copies * min(len(apps), 1000) * 0.1
+
+    def only_constructs(self, apps: Sequence[App]) -> bool:
+        """The paper's algorithms are quick enough for a batch too large to try one by one."""
+        is_apt = self.constructs and not self.ledger.live
+        return is_apt and self._work_one_by_one(apps) > limits.POLICY_WORK
 
     def plan(self, arrivals: Sequence[App], now_s: float) -> list[Replicas | None]:
         apps = largest_first(self.ledger, [app for app in arrivals if app.pin is None])

@@ -37,6 +37,8 @@ class RobustFirstFit(FirstFit):
     The paper has no apps that are already placed. Beside those, it is first fit, largest first.
     """
 
+    constructs = True
+
     def place_all(self, apps: Sequence[App]) -> list[ServerSet]:
         ledger = self.ledger
         if ledger.live:

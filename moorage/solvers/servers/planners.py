@@ -17,7 +17,7 @@ Requests = Sequence[Request[App]]
 
 def plan_squeeze(ledger: ServersLedger, requests: Requests) -> Plan[Replicas]:
     """As `auto` would place one batch."""
-    return _plan(ledger, requests, Auto(ledger, Auto.Settings()).place_all)
+    return _plan(ledger, requests, Auto(ledger, Auto.Settings()).best_sets)
 
 
 def plan_robust_first_fit(ledger: ServersLedger, requests: Requests) -> Plan[Replicas]:
