@@ -192,7 +192,7 @@ class ShardMetrics:
 
     def __init__(self, metrics: Metrics, partition: int) -> None:
         self.partition = partition
-        self.lag = 0
+        self.lag, self._measured_s = 0, time.monotonic()
         self.snapshot_saved_s = time.time()
         self.rejections = Tally[str | None]()  # by pool; only a declared pool can reject
         self.suggestions: dict[str | None, Tally[str]] = {}  # by pool and outcome
@@ -207,25 +207,17 @@ class ShardMetrics:
         self._metrics = metrics
 
     @property
-    def lag(self) -> int:
-        """The shard sets this after each commit or empty poll, so a stuck shard's stands still."""
-        return self._lag
-
-    @lag.setter
-    def lag(self, events: int) -> None:
-        self._lag, self._measured_s = events, time.monotonic()
-
-    @property
     def stall_s(self) -> float:
         """The age of `lag`, which grows when `lag` itself cannot."""
         measured_s = self._measured_s  # before the clock is read, or this could be negative
         return time.monotonic() - measured_s
 
     def note_progress(self, position: int, lag: int) -> None:
-        self.lag, ends = lag, self._ends
+        """Called after each commit or empty poll, so a stuck shard's `lag` stands still."""
+        now_s, ends = time.monotonic(), self._ends
+        self.lag, self._measured_s = lag, now_s
         while ends and (ends[0][0] <= position or not lag):
             ends.popleft()
-        now_s = time.monotonic()
         if lag and (not ends or (position + lag > ends[-1][0] and now_s > ends[-1][1] + 1)):
             ends.append((position + lag, now_s))
 

@@ -11,10 +11,11 @@ from kafka import TopicPartition
 
 from moorage.daemon.kafka.answers import Answers, Ticket
 from moorage.daemon.kafka.clients import deliver
+from moorage.daemon.kafka.reading import entry_of
 from moorage.daemon.kafka.sizes import ALWAYS_FITS_BYTES, LEAST_MESSAGE_BYTES, SizeLimit
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.kafka.workarounds import discard
-from moorage.daemon.log import Cursor, Entry, Page, Stream, TooLarge, awaited
+from moorage.daemon.log import Cursor, Page, Stream, TooLarge, awaited
 from moorage.daemon.recording import recorded_line
 from moorage.events.parsing import peek
 
@@ -108,7 +109,7 @@ class KafkaGateway:
         return Page([self._recorded(record) for record in records], cursor)
 
     def _recorded(self, record: Any) -> bytes:
-        line = recorded_line(Entry(record.offset, record.timestamp, record.value))
+        line = recorded_line(entry_of(record))
         pool = peek(line).pool if self._topics.shards > 1 or record.partition else None
         if pool and self._topics.home(pool) != record.partition:
             # The daemon refused it, and with this field so will a replay.

@@ -8,7 +8,7 @@ import structlog
 from kafka import TopicPartition
 
 from moorage.daemon.kafka.positions import advanced, checksum, find_in_copy
-from moorage.daemon.kafka.reading import scan
+from moorage.daemon.kafka.reading import entry_of, scan
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.log import Entry, EventsLost, Position, read_decision
 from moorage.events.decision import Decision
@@ -49,7 +49,7 @@ class History:
                     raise RecoveryError(f"{self._events.topic} ends before its decisions do")
                 if self.relocated:
                     decision.offset = record.offset
-                last = Entry(record.offset, record.timestamp, record.value), stored.value
+                last = entry_of(record), stored.value
                 yield last[0], decision
         self.reached = advanced(start, *last, end) if last else start._replace(decisions=end)
         self._check_none_missing(committed, self.reached.events)
@@ -57,10 +57,8 @@ class History:
     def _locate(self, start: Position, committed: int) -> Position:
         events_id, decisions_id = self._topics.ids()
         here = start._replace(events_topic_id=events_id, decisions_topic_id=decisions_id)
-        same_events, same_decisions = (
-            self._same_events(start, here),
-            self._same_decisions(start, here),
-        )
+        same_events = self._same_events(start, here)
+        same_decisions = self._same_decisions(start, here)
         if same_events and same_decisions:
             if start.events >= (first := self._topics.extent(self._events)[0]):
                 return here
@@ -79,7 +77,7 @@ class History:
             logger.warning("position_found_in_copy", events=found.events, decisions=found.decisions)
             return found
         if same_events or start.events_topic_id == events_id != "":
-            # Truncated, as by an unclean election. What it still holds has been decided.
+            # The events topic is the same, so what it holds may have been decided.
             topic = self._decisions.topic if same_events else self._events.topic
             raise RecoveryError(
                 f"{topic} has lost its last records: deciding again could move assignments"

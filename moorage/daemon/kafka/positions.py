@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from moorage.daemon.kafka.reading import entry_of
 from moorage.daemon.log import Entry, Position, read_decision
 from moorage.events.parsing import peek
 from moorage.state.errors import RecoveryError
@@ -82,8 +83,7 @@ def find_in_copy(
             "each once, or rebuild the shard with `moorage export`"
         )
     ((event, decision),) = matches
-    entry = Entry(event.offset, event.timestamp, event.value)
-    return advanced(start, entry, decision.value, decision.offset + 1)
+    return advanced(start, entry_of(event), decision.value, decision.offset + 1)
 
 
 def _pair_up(events: "array[int]", decisions: "array[int]", shift: int) -> bool:

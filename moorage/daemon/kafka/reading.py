@@ -1,4 +1,4 @@
-"""Reading a known stretch of a partition."""
+"""Reading records from a partition."""
 
 import time
 from collections.abc import Iterator
@@ -7,7 +7,13 @@ from typing import Any
 from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError
 
+from moorage.daemon.log import Entry
+
 _POLL_MS = 50
+
+
+def entry_of(record: Any) -> Entry:
+    return Entry(record.offset, record.timestamp, record.value)
 
 
 def scan(

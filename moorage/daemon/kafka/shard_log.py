@@ -12,6 +12,7 @@ from moorage.daemon.kafka.clients import deliver
 from moorage.daemon.kafka.history import History
 from moorage.daemon.kafka.membership import Membership
 from moorage.daemon.kafka.positions import advanced
+from moorage.daemon.kafka.reading import entry_of
 from moorage.daemon.kafka.snapshots import SnapshotTopic
 from moorage.daemon.kafka.topics import Topics
 from moorage.daemon.kafka.workarounds import discard
@@ -81,7 +82,7 @@ class KafkaLog:
                 self._check_topics()
         if not records:
             self._position = self._position._replace(events=reached)
-        self._pending = [Entry(r.offset, r.timestamp, r.value) for r in records]
+        self._pending = list(map(entry_of, records))
         return self._pending
 
     def _check_topics(self) -> None:
