@@ -3,7 +3,7 @@ import uuid
 
 import pytest
 
-pytest.register_assert_rewrite("tests.support.contract", "harness.daemon")
+pytest.register_assert_rewrite("tests.support.contract", "harness.daemon", "tests.chaos.disasters")
 
 
 def pytest_configure():

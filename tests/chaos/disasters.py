@@ -31,7 +31,13 @@ def _placements(daemon):
 
 def _listed(daemon, pool):
     page = daemon.http.get(f"/v1/pools/{pool}/placements").json()
-    return {each["id"]: each["placement"] for each in page["placements"]}
+    return {each["id"]: _occupied(each["placement"]) for each in page["placements"]}
+
+
+def _occupied(placement):
+    """A pin may put no racks in a tile group, which can then be removed."""
+    groups = {name: racks for name, racks in placement.get("groups", {}).items() if racks}
+    return placement | {"groups": groups}
 
 
 def _check_answered_once(connection, before):
