@@ -22,7 +22,7 @@ def place_gang(ledger: HostsLedger, vms: Sequence[Vm]) -> Gang[OnHost]:
         return Gang(None)
     alike: defaultdict[Hashable, list[Vm]] = defaultdict(list)
     for vm in vms:
-        alike[ledger.likeness(vm)].append(vm)
+        alike[ledger.fit_key(vm)].append(vm)
     if len(alike) > _MAX_LOTS:
         return Gang(None, is_settled=False)
     firsts = [some[0] for some in alike.values()]
@@ -42,7 +42,7 @@ def place_gang(ledger: HostsLedger, vms: Sequence[Vm]) -> Gang[OnHost]:
     if not solved.found:
         return Gang(None, solved.proven and program.is_exact and max(map(len, offered)) <= most)
     found = dict(zip(alike, map(iter, program.placements(solved)), strict=True))
-    return Gang([next(found[ledger.likeness(vm)]) for vm in vms])
+    return Gang([next(found[ledger.fit_key(vm)]) for vm in vms])
 
 
 def _without_spares(

@@ -42,7 +42,7 @@ class HostsShortcut(Shortcut[HostsLedger, Vm, OnHost]):
 
     def _in_fleet(self, vm: Vm) -> Host | None:
         ledger, table = self.ledger, self.ledger.table()
-        if (rules := ledger.rules_of(vm)) not in self._masks:
+        if (rules := ledger.rules_key(vm)) not in self._masks:
             if len(self._masks) >= _REMEMBERED_RULES:
                 self._masks.clear()
             self._masks[rules] = ledger.search(vm).permitted(), table.present.copy()

@@ -41,9 +41,9 @@ class Host:
         self.opened = 0  # orders busy hosts by when they took their first VM
         self.closed = False  # drained or overloaded
         self.groups: dict[str, list[int]] = {}  # each member's `max_per_host`, in rising order
-        self.fit_out(hardware)
+        self.set_hardware(hardware)
 
-    def fit_out(self, hardware: Hardware) -> None:
+    def set_hardware(self, hardware: Hardware) -> None:
         """Its VMs must then be counted again."""
         self.hardware, self.labels = hardware, hardware.declared.labels or _NO_LABELS
         self.capacity = self.free = hardware.capacity

@@ -97,7 +97,7 @@ class Inventory:
             name = hardware.declared.id
             if host := self.hosts.get(name):
                 self._uncount(host)
-                host.fit_out(hardware)
+                host.set_hardware(hardware)
             else:
                 host = self.hosts[name] = Host(name, hardware, self._ever_added)
                 self._ever_added += 1
