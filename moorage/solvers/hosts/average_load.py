@@ -24,7 +24,7 @@ from moorage.state.changes import PoolChange, SetHint
 from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _SHARED = 0  # the single copy of first fit
-_LEAST_AVERAGE = 1e-3
+_MIN_AVERAGE = 1e-3
 
 
 @lru_cache(4096)
@@ -116,8 +116,8 @@ class AverageLoad(PartitionedPolicy):
         if forecast is None:
             return None
         if forecast.load is None or forecast.average_load is not None:
-            return max(forecast.average_load or 0, _LEAST_AVERAGE)
-        return max(math.fsum(forecast.load) / len(forecast.load), _LEAST_AVERAGE)
+            return max(forecast.average_load or 0, _MIN_AVERAGE)
+        return max(math.fsum(forecast.load) / len(forecast.load), _MIN_AVERAGE)
 
     def _estimate_average(self) -> None:
         """From the load so far. A change redraws the classes, so it waits for a factor of two."""

@@ -10,7 +10,7 @@ from moorage.solvers.hosts.index.plain import doublings
 from moorage.state.hosts import VmAllocation
 
 _KEPT_KEYS = 1024
-_LEAST_EVIDENCE, _MOST_EVIDENCE = 3, 64  # releases under one key
+_MIN_EVIDENCE, _MAX_EVIDENCE = 3, 64  # releases under one key
 _OVERDUE_FACTOR = 2
 
 
@@ -54,18 +54,18 @@ class LifetimeHistory:
 
     def guess_s(self, vm: Vm) -> float | None:
         known = (self._means.get(key) for key in keys_of(vm))
-        return next((_seconds(e[1]) for e in known if e and e[0] >= _LEAST_EVIDENCE), None)
+        return next((_seconds(e[1]) for e in known if e and e[0] >= _MIN_EVIDENCE), None)
 
     def note(self, vm: Vm, lifetime_s: float) -> None:
         for key in keys_of(vm):
             count, mean = self._means.pop(key, (0, 0.0))
-            count = min(count + 1, _MOST_EVIDENCE)
+            count = min(count + 1, _MAX_EVIDENCE)
             self._means[key] = count, mean + (doublings(lifetime_s + 1) - mean) / count
         while len(self._means) > _KEPT_KEYS:
             del self._means[next(iter(self._means))]
 
     def table_s(self) -> dict[str, float]:
-        return {key: _seconds(e[1]) for key, e in self._means.items() if e[0] >= _LEAST_EVIDENCE}
+        return {key: _seconds(e[1]) for key, e in self._means.items() if e[0] >= _MIN_EVIDENCE}
 
     def dump_state(self) -> dict[str, Any]:
         return dict(self._means)

@@ -4,7 +4,7 @@ from math import exp, frexp, log
 from typing import Any
 
 _HALVED_AT = 4096  # observations
-_LEAST_EVIDENCE = 5
+_MIN_EVIDENCE = 5
 _LEAST_RATIO, _LARGEST_RATIO = 0.25, 64.0
 _LARGEST_EXPONENT = 600.0
 
@@ -29,7 +29,7 @@ class Overruns:
     def _summarise(self) -> None:
         seen = sum(count for count, _ in self._bins.values())
         outcomes = [(total / count, count / seen) for count, total in self._bins.values() if count]
-        self._outcomes = outcomes if seen >= _LEAST_EVIDENCE else []
+        self._outcomes = outcomes if seen >= _MIN_EVIDENCE else []
 
     def sure_load(self, mean: float, theta: float) -> float:
         """What weighs as much in E[exp(θ · load)] as this load, were it as wrong as others."""

@@ -15,7 +15,7 @@ from moorage.state.machines.configurations import Configuration
 _STEEPNESS = 8.0
 _TAIL_STEEPNESS = 0.25  # as a share of θ; at θ itself one past outlier would idle the slow machines
 _NORM_PER_LOG_MACHINES = 2.0
-_MOST_DEVIATIONS = 4.0
+_MAX_DEVIATIONS = 4.0
 _UNSIZED_DEVIATION = 0.5  # as a share of the typical size
 _DEPTH = 3  # machines compared in each band
 _NEGLIGIBLE = 1e-100  # a load too small to divide by
@@ -113,4 +113,4 @@ def with_risk(mean: float, deviation: float, theta: float) -> float:
 
     The variance counts twice, because a stated distribution is itself an estimate.
     """
-    return mean + deviation * min(theta * deviation, _MOST_DEVIATIONS)
+    return mean + deviation * min(theta * deviation, _MAX_DEVIATIONS)

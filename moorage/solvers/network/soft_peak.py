@@ -9,7 +9,7 @@ from moorage.state.network import NetworkLedger
 from moorage.state.network.graph import LinkState, Path, route_of
 
 _STEEPNESS = 1.5
-_MOST_STEEPNESS_PER_LOG_LINKS = 6.0
+_MAX_STEEPNESS_PER_LOG_LINKS = 6.0
 _PASSES = 8
 _FIRST_PASS_STEEPNESS = 10.0
 _STEEPENING = 30.0  # over all passes
@@ -27,7 +27,7 @@ def least_growth_route(
     """
     graph, size, peak = ledger.graph, RandomSize.of(flow.size).mean, ledger.busiest.use
     if steepness is None:
-        cap = _MOST_STEEPNESS_PER_LOG_LINKS * log(len(graph.links) + 1)
+        cap = _MAX_STEEPNESS_PER_LOG_LINKS * log(len(graph.links) + 1)
         steepness = min(_STEEPNESS * sqrt(ledger.busiest.flows + 1), cap)
 
     def use_after(link: LinkState) -> float:

@@ -14,7 +14,7 @@ from moorage.solvers.servers.robust_first_fit import robust_first_fit
 from moorage.solvers.servers.squeeze import Squeeze
 from moorage.state.servers import ServerSet, ServersLedger
 
-_MOST_APPS_TIMES_SERVERS = 5_000_000  # beyond it, squeezing would hold up the shard
+_MAX_APPS_TIMES_SERVERS = 5_000_000  # beyond it, squeezing would hold up the shard
 
 
 class Auto(SetPolicy):
@@ -41,7 +41,7 @@ class Auto(SetPolicy):
 
     def best_sets(self, apps: Sequence[App], *, is_hurried: bool = False) -> list[ServerSet]:
         best = min(self._constructions(apps, is_hurried), key=self._opened)
-        if is_hurried and len(apps) * self._opened(best) > _MOST_APPS_TIMES_SERVERS:
+        if is_hurried and len(apps) * self._opened(best) > _MAX_APPS_TIMES_SERVERS:
             return best
         return Squeeze(self.ledger, sizes_of(apps)).below(self._opened(best)) or best
 

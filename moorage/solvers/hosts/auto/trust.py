@@ -13,7 +13,7 @@ _EXACT_ERROR, _CLOSE_ERROR, _WORST_ERROR = 0.25, 0.85, 3.0
 _LOOSE_CORRELATION = 0.72
 _EXACT_SHARE, _CLOSE_SHARE, _LOOSE_SHARE = 0.97, 0.8, 0.4  # of VMs that have a prediction
 _STICKINESS = 1.1  # a level is kept until it is missed by this factor
-_LEAST_EVIDENCE, _MOST_EVIDENCE = 16, 4096
+_MIN_EVIDENCE, _MAX_EVIDENCE = 16, 4096
 
 
 @dataclass(slots=True)
@@ -37,7 +37,7 @@ class TrackRecord:
         self.pp += p * p
         self.aa += a * a
         self.pa += p * a
-        if self.count > _MOST_EVIDENCE:
+        if self.count > _MAX_EVIDENCE:
             halves = (total / 2 for total in astuple(self))
             self.count, self.error, self.p, self.a, self.pp, self.aa, self.pa = halves
 
@@ -52,9 +52,7 @@ class TrackRecord:
     def is_telling(self, so_far: Trust) -> bool:
         """For guesses of our own, which are not believed until there is evidence for them."""
         slack = 1.0 if so_far == "none" else _STICKINESS
-        return (
-            self.count >= 4 * _LEAST_EVIDENCE and self.correlation() * slack >= _LOOSE_CORRELATION
-        )
+        return self.count >= 4 * _MIN_EVIDENCE and self.correlation() * slack >= _LOOSE_CORRELATION
 
     def is_close(self, so_far: Trust) -> bool:
         """Likewise, and whether they are right in size as well as in order."""
@@ -67,7 +65,7 @@ class TrackRecord:
         def slack(level: Trust) -> float:
             return _STICKINESS if level == so_far else 1.0
 
-        proven = self.count >= _LEAST_EVIDENCE
+        proven = self.count >= _MIN_EVIDENCE
         error = self.error / self.count if proven else 0.0
         levels: list[tuple[Trust, float, bool]] = [
             ("exact", _EXACT_SHARE, error <= _EXACT_ERROR * slack("exact")),
