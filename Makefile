@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+# Modules are compiled as they are first used, and the tests start hundreds of processes.
+unexport PYTHONDONTWRITEBYTECODE
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --upgrade \
 	--no-annotate --custom-compile-command "make lock"
 QUICK_TESTS := tests/engine tests/replay tests/*/test_ledger.py tests/*/test_audit.py \
@@ -22,7 +24,7 @@ quick: $(INSTALLED)  ## Ruff and the fast tests, in under a minute
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal $(QUICK_TESTS)
 
 test: lint  ## Every check
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: $(INSTALLED) lint-page
 	$(BIN)/ruff check .
@@ -57,6 +59,6 @@ lock: $(INSTALLED)  ## Pin the newest versions that pyproject.toml allows
 $(INSTALLED): pyproject.toml requirements.lock $(wildcard setup.py moorage/events/*.c moorage/solvers/hosts/index/*.[ch])
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Moorage needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --requirement requirements.lock
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --editable .
 	@touch $@

@@ -27,7 +27,7 @@ def main() -> None:
             name = f"{kind}: {family.name}"
             print(
                 f"{name:42}{fmean(own):8.3f}  {best:16}{fmean(plain[best]):.3f}",
-                f"{fmean(ratios):.3f} ± {stdev(ratios):.3f}, {max(ratios):.3f}",
+                f"{fmean(ratios):.3f} ± {stdev(ratios) if len(ratios) > 1 else 0:.3f}, {max(ratios):.3f}",
                 "MISSED" * (fmean(ratios) > 1.01),
                 flush=True,
             )

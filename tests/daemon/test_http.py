@@ -129,11 +129,22 @@ def test_openapi_describes_what_the_daemon_takes_and_gives(daemon):
     validator(post["responses"]["200"]).validate(daemon.post([demand(4)])[0])
 
 
+def once_noted(daemon, newest):
+    """A post is answered just before its decisions are listed."""
+
+    def listed():
+        recent = daemon.http.get("/v1/recent").json()
+        return [each.get("id") for each in recent["decisions"][:1]] == [newest] and recent
+
+    return daemon.wait_until(listed, newest)
+
+
 def test_recent_refusals_outlast_later_placements(daemon):
     daemon.post([demand("big", power=9999), *(demand(n, power=0.1) for n in range(100, 200))])
-    recent = daemon.http.get("/v1/recent").json()
-    assert (recent["decisions"][0]["id"], recent["refused"][0]["id"]) == ("d199", "dbig")
+    recent = once_noted(daemon, "d199")
+    assert recent["refused"][0]["id"] == "dbig"
     daemon.post([power_pool("quiet"), *(demand(n, power=0.1) for n in range(200, 300))])
+    once_noted(daemon, "d299")
     quiet = daemon.http.get("/v1/recent?pool=quiet").json()
     assert ([d["type"] for d in quiet["decisions"]], quiet["refused"]) == (["pool"], [])
 

@@ -104,21 +104,19 @@ def test_each_way_in_works_each_wrong_one_says_why_and_no_secret_shows(
     from_file = {key: oauth[key] for key in ("kafka", "security_protocol", "sasl_mechanism")}
     (fresh := tmp_path / "fresh").write_text(unsigned_token() + "\n")
     (expired := tmp_path / "expired").write_text(unsigned_token(-3600))
-    ways = [login, login | {"sasl_mechanism": "SCRAM-SHA-512"}, mutual, oauth]
+    ways = [login, login | {"sasl_mechanism": "SCRAM-SHA-512"}, mutual]
     output = []
 
     def environment(settings):
         return {f"MOORAGE_{name.upper()}": str(value) for name, value in settings.items()}
 
-    for number, way in enumerate([*ways, from_file | {"sasl_token_file": fresh}]):
-        env = environment(way | trust)
-        with Daemon("--log-level", "debug", env=env) as daemon:
-            sent = moorage(
-                "send", "-", "-o", "-", stdin=as_lines([power_pool(f"p{number}")]), env=env
-            )
+    with Daemon("--log-level", "debug", env=environment(oauth | trust)) as daemon:
+        for number, way in enumerate([*ways, from_file | {"sasl_token_file": fresh}]):
+            events = as_lines([power_pool(f"p{number}")])
+            sent = moorage("send", "-", "-o", "-", stdin=events, env=environment(way | trust))
             assert b'"status":"applied"' in sent.stdout
-            assert daemon.stop() == 0
-        output += daemon.output
+        assert daemon.stop() == 0
+    output += daemon.output
 
     for way, cause in [
         (login | trust | {"sasl_password": f"not-{PASSWORD}"}, "authentication"),

@@ -3,6 +3,7 @@ from random import Random
 
 import pytest
 
+from moorage.solvers.balancing.potential import ceiling
 from moorage.solvers.balancing.problem import EXCEPTIONAL
 from tests.machines.logs import (
     adaptive_optimum,
@@ -85,7 +86,7 @@ def test_the_potential_and_the_makespan_keep_their_bounds(seed):
     engine, _ = decide_all([farm([1] * machines), *jobs], "potential")
     policy = policy_of(engine)
     assert policy.phase.guess <= optimum
-    assert max(loads(engine)) <= 2 * policy.ceiling * policy.phase.threshold
+    assert max(loads(engine)) <= 2 * ceiling(policy.problem) * policy.phase.threshold
 
 
 @pytest.mark.parametrize("policy", ["potential", "related"])
@@ -117,7 +118,7 @@ def test_the_guess_bounds_all_that_is_live_as_it_rises_and_falls(seed):
         if len(brief) > 3:
             engine.submit(event("release", id=brief.pop(0)))
         falls += policy.phase.guess < guess
-        assert max(loads(engine)) <= 2 * policy.ceiling * policy.phase.threshold
+        assert max(loads(engine)) <= 2 * ceiling(policy.problem) * policy.phase.threshold
     assert falls >= 8
 
 

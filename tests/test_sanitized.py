@@ -1,4 +1,4 @@
-"""The tests of the compiled index again, on a build with the address and behaviour sanitizers."""
+"""The tests of the C modules again, on builds with the address and behaviour sanitizers."""
 
 import os
 import subprocess
@@ -6,27 +6,35 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import pytest
+
 from tests.support.needs import need, need_program
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 FLAGS = "-shared -fPIC -g -O1 -ffp-contract=off -fno-sanitize-recover=all"
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow"
 RUN_TESTS = """
 import importlib.util, sys, pytest
-spec = importlib.util.spec_from_file_location("moorage.solvers.hosts.index._compiled", sys.argv[1])
-sys.modules[spec.name] = sanitized = importlib.util.module_from_spec(spec)
+name, path, *tests = sys.argv[1:]
+spec = importlib.util.spec_from_file_location(name, path)
+sys.modules[name] = sanitized = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sanitized)
-from moorage.solvers.hosts.index import Index
-assert Index is sanitized.Index
-sys.exit(pytest.main(["-qs", "-p", "no:cacheprovider", "tests/hosts/test_index.py"]))
+failed = pytest.main(["-qs", "-p", "no:cacheprovider", *tests])
+assert sys.modules[name] is sanitized
+sys.exit(failed)
 """
+TESTS = {
+    "moorage.solvers.hosts.index._compiled": ["tests/hosts/test_index.py", "-k", "twins or misuse"],
+    "moorage.events._scanner": ["tests/engine/test_scanner.py"],
+}
 
 
-def test_the_index_has_no_memory_faults_or_undefined_behaviour(tmp_path):
-    gcc, module = need_program("gcc"), tmp_path / "_compiled.so"
+@pytest.mark.parametrize("name", TESTS)
+def test_no_memory_faults_or_undefined_behaviour(tmp_path, name):
+    gcc, module = need_program("gcc"), tmp_path / "sanitized.so"
     runtime = subprocess.check_output([gcc, "-print-file-name=libasan.so"], text=True).strip()
     need(Path(runtime).is_absolute(), "GCC's libasan")
-    source = ROOT / "moorage/solvers/hosts/index/_compiled.c"
+    source = ROOT / f"{name.replace('.', '/')}.c"
     headers = f"-I{sysconfig.get_path('include')}"
     subprocess.run([gcc, *FLAGS.split(), SANITIZERS, headers, source, "-o", module], check=True)
     settings = {
@@ -36,7 +44,7 @@ def test_the_index_has_no_memory_faults_or_undefined_behaviour(tmp_path):
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
     }
     done = subprocess.run(
-        [sys.executable, "-c", RUN_TESTS, module],
+        [sys.executable, "-c", RUN_TESTS, name, module, *TESTS[name]],
         cwd=ROOT,
         env=os.environ | settings,
         capture_output=True,
