@@ -24,10 +24,11 @@ def main() -> None:
             plain = {rule: suite.costs(family, rule, options.seeds) for rule in suite.plain_rules}
             best = min(plain, key=lambda rule: fmean(plain[rule]))
             ratios = [a / b for a, b in zip(own, plain[best], strict=True)]
+            spread = stdev(ratios) if len(ratios) > 1 else 0.0
             name = f"{kind}: {family.name}"
             print(
                 f"{name:42}{fmean(own):8.3f}  {best:16}{fmean(plain[best]):.3f}",
-                f"{fmean(ratios):.3f} ± {stdev(ratios) if len(ratios) > 1 else 0:.3f}, {max(ratios):.3f}",
+                f"{fmean(ratios):.3f} ± {spread:.3f}, {max(ratios):.3f}",
                 "MISSED" * (fmean(ratios) > 1.01),
                 flush=True,
             )
