@@ -9,7 +9,6 @@ import math
 from collections import Counter
 from collections.abc import Collection
 from decimal import Context, Decimal
-from functools import lru_cache
 from itertools import chain
 from typing import Annotated, Any
 
@@ -25,17 +24,23 @@ from moorage.state.hosts import Host, HostsLedger, VmAllocation
 
 _SHARED = 0  # the single copy of first fit
 _MIN_AVERAGE = 1e-3
-
-
-@lru_cache(4096)
-def _ln(value: float) -> float:
-    """Unlike `math.log`, the same on every machine."""
-    return float(Context(prec=17).ln(Decimal(value)))
+_LOG_ERROR = 1e-12  # far more than any machine's, as a share
 
 
 def lifetime_class(length: float, average: float) -> int:
     """The j, from 1, with ln(length) between the sums of ε(i) = min(1, i/v) to j - 1 and to j."""
-    log, narrow = _ln(max(length, 1.0)), math.floor(average)
+    if length <= 1:
+        return _class_of_log(0.0, average)
+    log = math.log(length)
+    lowest = _class_of_log(log * (1 - _LOG_ERROR), average)
+    if lowest == _class_of_log(log * (1 + _LOG_ERROR), average):
+        return lowest
+    # At the edge of a class only this slow logarithm, unlike `math.log`, is the same everywhere.
+    return _class_of_log(float(Context(prec=17).ln(Decimal(length))), average)
+
+
+def _class_of_log(log: float, average: float) -> int:
+    narrow = math.floor(average)
     narrow_span = narrow * (narrow + 1) / (2 * average)
     if log >= narrow_span:
         return narrow + math.floor(log - narrow_span) + 1

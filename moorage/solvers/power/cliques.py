@@ -36,10 +36,11 @@ class Cliques(PairPolicy):
         order = self._order_for(size)
         unfilled = (self._order == order) & (self._best_allowance >= float(size))
         for first in np.flatnonzero(unfilled):
-            for pair in combinations(self._clique_of[int(first)], 2):
+            for a, b in combinations(self._clique_of[int(first)], 2):
+                load = self.grid.shared[a].get(b, 0)
                 # Only a drain, a pin or a fallback can make the second test fail.
-                if size <= self._allowance(pair, order) and self.grid.fits(pair, size, shed):
-                    return pair
+                if size <= self._allowance(load, order) and self.grid.fits((a, b), size, shed):
+                    return a, b
         unused = self._unused(order)
         return (unused[0], unused[1]) if len(unused) == order else None
 
@@ -50,10 +51,9 @@ class Cliques(PairPolicy):
         order = min(self.limits.normal // size + 1, self.limits.failover // size, self._max_order)
         return max(order, 2)  # for a demand that was forced, or fits only when throttled
 
-    def _allowance(self, pair: Pair, order: int) -> int:
-        """The largest size that the rule lets this pair take, or -1."""
+    def _allowance(self, load: int, order: int) -> int:
+        """The largest size that the rule lets a pair with this load take, or -1."""
         limit = min(self.limits.normal // (order - 1), self.limits.failover // order)
-        load = self.grid.shared[pair[0]].get(pair[1], 0)
         return -1 if load and order < self._max_order else limit - load
 
     def _unused(self, count: int) -> list[int]:
@@ -87,8 +87,9 @@ class Cliques(PairPolicy):
     def _index(self, clique: Clique) -> None:
         self._clique_of.update(dict.fromkeys(clique, clique))
         self._order[list(clique)] = len(clique)
-        best = max(self._allowance(pair, len(clique)) for pair in combinations(clique, 2))
-        self._best_allowance[clique[0]] = float(best)
+        shared = self.grid.shared
+        least = min([shared[a].get(b, 0) for a, b in combinations(clique, 2)])
+        self._best_allowance[clique[0]] = float(self._allowance(least, len(clique)))
 
     def _dissolve(self, clique: Clique) -> None:
         for device in clique:

@@ -7,6 +7,7 @@ distribution it places OPT − O(OPT^(5/6) log OPT), with probability 1 − O(1/
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,8 +40,7 @@ class LearnAndPack(PairPolicy):
         self._settings = settings
         self._seen: list[int] = []  # this round's sizes
         self._phase_end = 1  # how many of those call for the next template
-        self._slots: SortedList[Slot] = SortedList()
-        self._slots_on = np.zeros(len(self.grid), dtype=int)
+        self._keep([])
 
     def pair_for(self, size: int, shed: int) -> Pair | None:
         # Online monotone matching. Only a drain, a pin or a fallback can spoil a slot.
@@ -59,12 +59,10 @@ class LearnAndPack(PairPolicy):
     def placed(self, allocation: Allocation[Demand, DevicePair]) -> None:
         size = to_fixed(allocation.arrival.power)
         a, b = sorted(self.ledger.pair(allocation.placement))
-        if self._slots_on[a] and self._slots_on[b]:
-            for slot in self._slots.irange((size, 0, 0)):
-                if slot[1:] == (a, b):
-                    self._slots.remove(slot)
-                    self._slots_on[[a, b]] -= 1
-                    break
+        sizes = self._sizes_at.get((a, b), [])
+        if (smallest := bisect_left(sizes, size)) < len(sizes):
+            self._slots.remove((sizes.pop(smallest), a, b))
+            self._slots_on[[a, b]] -= 1
         self._seen.append(size)
         if len(self._seen) >= self._phase_end:
             self._start_phase()
@@ -92,7 +90,10 @@ class LearnAndPack(PairPolicy):
         return self.grid.idle(self._slots_on == 0)
 
     def _keep(self, slots: list[Slot]) -> None:
-        self._slots = SortedList(slots)
+        self._slots: SortedList[Slot] = SortedList(slots)
+        self._sizes_at: dict[Pair, list[int]] = {}  # of each pair's slots, in order
+        for size, a, b in self._slots:
+            self._sizes_at.setdefault((a, b), []).append(size)
         ends = np.array([slot[1:] for slot in slots], dtype=int).ravel()
         self._slots_on = np.bincount(ends, minlength=len(self.grid))
 

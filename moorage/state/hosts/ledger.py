@@ -139,7 +139,8 @@ class HostsLedger(Occupancy):
         if vm.group is None and vm.labels is None:
             return 0
         members = group.size if (group := self.groups.get(vm.group or "")) else 0
-        return (1 + len(self.selectors(vm))) * (15 + 0.002 * len(self.hosts) + 0.6 * members)
+        per_host = 0.1 if self.spreads(vm) else 0.002  # a spread passes over most hosts
+        return (1 + len(self.selectors(vm))) * (15 + per_host * len(self.hosts) + 0.6 * members)
 
     def find(self, arrival: Vm) -> OnHost | Reason:
         if self.elastic:
