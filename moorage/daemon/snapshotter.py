@@ -13,6 +13,11 @@ from moorage.handlers.engine import Engine, capture
 from moorage.state.snapshot import Image, encode_snapshot
 
 
+def let_others_run() -> None:
+    """One answer takes the interpreter's lock dozens of times, and would wait its turn for each."""
+    time.sleep(0)
+
+
 class Snapshotter:
     def __init__(
         self,
@@ -67,7 +72,7 @@ class Snapshotter:
 
     def _write(self, image: Image, position: Position) -> None:
         try:
-            checkpoint = Checkpoint(position, encode_snapshot(image), time.time())
+            checkpoint = Checkpoint(position, encode_snapshot(image, let_others_run), time.time())
             self._log.save(checkpoint)
         except OldSnapshotsKept as error:
             self._metrics.snapshot_deletion_failures.inc()

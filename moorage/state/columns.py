@@ -22,23 +22,26 @@ from moorage.events.encoding import encode
 from moorage.events.union import AnyArrival, models_in, type_names
 from moorage.state.ledger import Allocation, AnyAllocation
 
-# Small enough that a thread which encodes a snapshot lets others run every few milliseconds.
-_CHUNK_ALLOCATIONS = 1000
+_CHUNK_ALLOCATIONS = 1000  # so few that a column is encoded in under a millisecond
 _MODELS = {name: model for model in models_in(AnyArrival) for name in type_names(model)}
 _SCALARS = {str, float, int, bool, type(None)}
 _ALLOCATION_TYPES = {"observed": Observation | None, "original": AnyArrival | None}
 
 
-def write_chunks(allocations: Sequence[AnyAllocation]) -> Iterator[bytes]:
-    """They are all of one kind."""
+def write_chunks(
+    allocations: Sequence[AnyAllocation], pause: Callable[[], None]
+) -> Iterator[bytes]:
+    """They are all of one kind. `pause` is called before each column."""
     tables: defaultdict[tuple[type, str], dict[bytes, int]] = defaultdict(dict)
 
     def write(model: type, columns: dict[str, Sequence[Any]]) -> dict[str, Any]:
-        given = ((name, each) for name, each in columns.items() if each.count(None) < len(each))
-        return {
-            _stored_name(model, name): _write(each, _adapter(model, name), tables[model, name])
-            for name, each in given
-        }
+        written = {}
+        for name, column in columns.items():
+            if column.count(None) < len(column):
+                pause()
+                table = tables[model, name]
+                written[_stored_name(model, name)] = _write(column, _adapter(model, name), table)
+        return written
 
     for start in range(0, len(allocations), _CHUNK_ALLOCATIONS):
         arrivals, *rest = zip(*allocations[start : start + _CHUNK_ALLOCATIONS], strict=True)

@@ -56,15 +56,16 @@ class Image:
     deletions: Sequence[Sequence[str]] = ()  # the pool and key of each
 
 
-def encode_snapshot(image: Image) -> bytes:
+def encode_snapshot(image: Image, pause: Callable[[], None] = lambda: None) -> bytes:
+    """`pause` is called often, for a thread that must let others run."""
     compressor = zstandard.ZstdCompressor(level=1).compressobj()
-    parts = [compressor.compress(line + b"\n") for line in _lines(image)]
+    parts = [compressor.compress(line + b"\n") for line in _lines(image, pause)]
     body = b"".join([*parts, compressor.flush()])
     header = {"is": _MAGIC, "format": FORMAT, "sha256": hashlib.sha256(body).hexdigest()}
     return encode(header) + b"\n" + body
 
 
-def _lines(image: Image) -> Iterator[bytes]:
+def _lines(image: Image, pause: Callable[[], None]) -> Iterator[bytes]:
     yield encode(
         {"next_offset": image.next_offset, "pools": len(image.pools), "deletions": image.deletions}
     )
@@ -72,8 +73,8 @@ def _lines(image: Image) -> Iterator[bytes]:
         counts = {"setup": len(pool.setup), "live": len(pool.live), "released": len(pool.released)}
         yield encode({"counts": counts, "facts": pool.facts})
         yield from map(dump_event, cast(Sequence[Event], pool.setup))
-        yield from write_chunks(pool.live)
-        yield from write_chunks(pool.released)
+        yield from write_chunks(pool.live, pause)
+        yield from write_chunks(pool.released, pause)
 
 
 def decode_snapshot(snapshot: bytes) -> Image:

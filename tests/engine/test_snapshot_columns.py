@@ -3,6 +3,7 @@
 import gc
 from dataclasses import FrozenInstanceError, fields
 from random import Random
+from unittest.mock import Mock
 
 import pytest
 
@@ -25,7 +26,9 @@ def test_every_field_survives_whatever_the_chunks(monkeypatch, name, chunk):
             seen |= {id(allocation): allocation for allocation in pool.ledger.live.values()}
     allocations = list(seen.values())
     assert len(allocations) > 7
-    read = columns.read_chunks(columns.write_chunks(allocations), len(allocations))
+    pause = Mock()
+    read = columns.read_chunks(columns.write_chunks(allocations, pause), len(allocations))
+    assert pause.call_count > 3 * len(allocations) / chunk  # within a chunk, not only between them
     assert repr(read) == repr(allocations)  # which, unlike equality, covers times and keys
 
 

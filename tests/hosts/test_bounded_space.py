@@ -95,6 +95,14 @@ def test_lifetime_classes_follow_their_definition(average):
             break
 
 
+@pytest.mark.parametrize("error", [-1e-15, 1e-15])
+def test_the_edges_of_classes_do_not_depend_on_the_machines_logarithm(monkeypatch, error):
+    edges, log = [math.exp(power) for power in range(1, 20)], math.log
+    classes = [lifetime_class(length, 1) for length in edges]
+    monkeypatch.setattr(math, "log", lambda value: log(value) * (1 + error))
+    assert [lifetime_class(length, 1) for length in edges] == classes
+
+
 def test_a_class_shares_hosts_until_it_could_fill_one():
     engine = started(elastic("average-load"), event("forecast", average_load=100))
     lifetimes = [1000, 5, 1000, 1000, 1000, 1000, 5]

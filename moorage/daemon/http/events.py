@@ -19,6 +19,7 @@ from moorage.daemon.http.lookup import Refusal, TheShards, engine_for, home_of, 
 from moorage.daemon.log import ANSWER_TIMEOUT_S, Stream, Unconfirmed
 from moorage.daemon.settings import ClientSettings
 from moorage.daemon.shard_manager import ShardManager
+from moorage.daemon.snapshotter import let_others_run
 from moorage.daemon.view import Unavailable
 from moorage.events import limits
 from moorage.events.parsing import peek
@@ -132,7 +133,7 @@ def _try_together(records: list[bytes], manager: ShardManager, request: Request)
         if shard := manager.shards.get(partition):
             with shard.view.reading() as engine:
                 snapshot = capture(engine, pools)
-            images.append(decode_snapshot(encode_snapshot(snapshot)))
+            images.append(decode_snapshot(encode_snapshot(snapshot, let_others_run)))
         else:
             with _peer(partition, manager) as peer:
                 images.append(decode_snapshot(peer.snapshot(partition)))

@@ -12,6 +12,7 @@ from moorage.daemon.http.lookup import Refusal, TheShards, as_json, engine_for, 
 from moorage.daemon.log import LogError
 from moorage.daemon.metrics import ACCEPTED
 from moorage.daemon.recent import newest
+from moorage.daemon.snapshotter import let_others_run
 from moorage.handlers import queries
 from moorage.handlers.answers import listed_parts
 from moorage.handlers.engine import capture
@@ -63,7 +64,7 @@ def show_snapshot(shard: int, manager: TheShards, request: Request) -> Response:
         raise Refusal(404, "not_found", f"there is no shard {shard}")
     with shard_at(shard, manager, request).view.reading() as engine:
         image = capture(engine)
-    return Response(encode_snapshot(image), media_type="application/octet-stream")
+    return Response(encode_snapshot(image, let_others_run), media_type="application/octet-stream")
 
 
 @router.get("/recent")
