@@ -129,3 +129,25 @@ def test_only_the_first_rejections_give_their_nearest_miss(monkeypatch):
         "placed",
     ]
     assert outcome(engine.decide(vm("z", 3))) == "capacity"
+
+
+def spread_in_threes(hosts, groups):
+    listed = [
+        {"id": n, "resources": {"cpu": 32}, "labels": {"rack": n // 20}} for n in range(hosts)
+    ]
+    items = [vm(f"v{n}", 1, group=f"g{n // 3}", spread=["rack"]) for n in range(3 * groups)]
+    engine = started(event("pool", kind="hosts", hosts=listed))
+    return engine.submit(event("batch", id="b", items=items)).items
+
+
+@pytest.mark.parametrize("policy_work", [400, 800, 1200])
+def test_a_group_stays_spread_when_the_work_runs_out_among_its_members(monkeypatch, policy_work):
+    allow(monkeypatch, policy_work, 0)
+    answers = spread_in_threes(hosts=80, groups=3)
+    assert {answer.policy for answer in answers} == {"auto", "fallback"}
+    racks = [int(answer.placement["host"]) // 20 for answer in answers]
+    assert [len(set(racks[n : n + 3])) for n in (0, 3, 6)] == [3, 3, 3]
+
+
+def test_small_spread_groups_in_a_large_fleet_are_left_to_the_policy():
+    assert {answer.policy for answer in spread_in_threes(hosts=10_000, groups=200)} == {"auto"}

@@ -45,7 +45,7 @@ class HostsShortcut(Shortcut[HostsLedger, Vm, OnHost]):
         if (rules := ledger.rules_key(vm)) not in self._masks:
             if len(self._masks) >= _REMEMBERED_RULES:
                 self._masks.clear()
-            self._masks[rules] = ledger.search(vm).permitted(), table.present.copy()
+            self._masks[rules] = ledger.search(vm).permitted(), self._without_members(vm)
         permitted, unused = self._masks[rules]
         roomy = table.free.holds(ledger.shape(vm), permitted)
         if not (spreads := ledger.spreads(vm)):
@@ -57,6 +57,17 @@ class HostsShortcut(Shortcut[HostsLedger, Vm, OnHost]):
             for spread in spreads:
                 unused &= self._unlike(host, spread.label)
         return host
+
+    def _without_members(self, vm: Vm) -> "Mask":
+        import numpy as np
+
+        table = self.ledger.table(refresh=False)
+        hosts = table.present.copy()
+        for spread in self.ledger.spreads(vm):
+            column, codes = table.label(spread.label)
+            if spread.members:
+                hosts &= ~np.isin(column, [codes[value] for value in spread.members])
+        return hosts
 
     def _first(self, vm: Vm, roomy: "Mask", permitted: "Mask") -> Host | None:
         """Strikes off `permitted` the hosts that the group's rules have closed since."""

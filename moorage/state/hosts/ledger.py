@@ -139,8 +139,11 @@ class HostsLedger(Occupancy):
         if vm.group is None and vm.labels is None:
             return 0
         members = group.size if (group := self.groups.get(vm.group or "")) else 0
-        per_host = 0.1 if self.spreads(vm) else 0.002  # a spread passes over most hosts
-        return (1 + len(self.selectors(vm))) * (15 + per_host * len(self.hosts) + 0.6 * members)
+        hosts = len(self.hosts)
+        # A spread passes over the neighbours of each member, taken to be a rack of twenty.
+        passed_over = min(hosts, 20 * members) if members and self.spreads(vm) else 0
+        each_rule = 15 + 0.002 * hosts + 0.6 * members
+        return (1 + len(self.selectors(vm))) * each_rule + 0.2 * passed_over
 
     def find(self, arrival: Vm) -> OnHost | Reason:
         if self.elastic:
