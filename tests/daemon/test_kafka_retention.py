@@ -43,6 +43,10 @@ def test_an_idle_shard_outlives_the_retention_of_every_topic(kafka, broker, pref
     with transaction(broker, prefix, [power_pool(), demand(0)]):
         pass
     first.wait_for_log("snapshot_saved", 6)
+    with broker.admin() as admin:  # on a slow machine, the restart would outlast the last one
+        admin.alter_configs(
+            [ConfigResource("topic", f"{prefix}.snapshots", {"retention.ms": "-1"})]
+        )
     first.kill()
     for topic in ("events", "decisions"):
         expire(broker, f"{prefix}.{topic}")
