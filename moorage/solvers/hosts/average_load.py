@@ -29,8 +29,7 @@ _LOG_ERROR = 1e-12  # far more than any machine's, as a share
 
 def lifetime_class(length: float, average: float) -> int:
     """The j, from 1, with ln(length) between the sums of ε(i) = min(1, i/v) to j - 1 and to j."""
-    if length <= 1:
-        return _class_of_log(0.0, average)
+    length = max(length, 1.0)
     log = math.log(length)
     lowest = _class_of_log(log * (1 - _LOG_ERROR), average)
     if lowest == _class_of_log(log * (1 + _LOG_ERROR), average):

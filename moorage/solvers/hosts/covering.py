@@ -54,6 +54,7 @@ class Covering(PartitionedPolicy):
             return None
         else:
             stride, threshold = HOST // 2 - min(largest, _NARROW), HOST // 2 + _ROUNDING
+        # After a move `_moments` sorts all live VMs, so it is asked only if there is a forecast.
         predicted = self.ledger.forecast and self._curve.during(
             now_s, now_s + (vm.lifetime or 0.0), self._moments(vm, now_s)
         )
